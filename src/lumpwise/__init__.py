@@ -1,0 +1,1 @@
+"""Lumpy investment, prices, lost opportunity costs and capacity markets."""

@@ -1,0 +1,1 @@
+"""Dataset tables, readers of outside formats, and PyPSA in and out."""

@@ -1,0 +1,1 @@
+"""Recipes that build a dataset folder from public sources or from a seed."""

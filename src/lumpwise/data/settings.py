@@ -1,0 +1,33 @@
+"""The keys of a study that turn a dataset into one climate year's system."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from lumpwise.settings import Settings
+
+
+class TimeSettings(Settings):
+    """Which part of the year to model, and how finely."""
+
+    start_hour: float = Field(0, ge=0)
+    """Hours to skip at the start of the year."""
+    hours: float | None = Field(None, gt=0)
+    """Length of the window. Default: to the end of the year."""
+    step_hours: float | None = Field(None, gt=0)
+    """Average rows into steps of this length. Default: every row, as it is."""
+
+
+class SystemSettings(Settings):
+    """All that a prepared system depends on, besides the dataset and the climate year."""
+
+    zones: list[str] | None = Field(None, min_length=1)
+    """Zones to keep. Links to the others are dropped, with a warning. Default: all."""
+    time: TimeSettings = TimeSettings()
+    """Which part of the year to model, and how finely."""
+    voll: float = Field(15_000, gt=0)
+    """Value of lost load, EUR/MWh, in zones that the dataset gives none."""
+    storage_end: Literal["initial", "free"] = "initial"
+    """Storage ends at least at its `initial` level, or anywhere (`free`)."""
+    fit_unit_sizes: bool = False
+    """Fit each existing plant's unit size so that it holds a whole number of units."""

@@ -1,0 +1,1 @@
+"""Prices, auctions, lost opportunity cost and market designs."""

@@ -1,0 +1,1 @@
+"""The system and its solutions as labelled arrays, and the linopy formulation."""

@@ -1,0 +1,66 @@
+"""A plan with its dispatch and prices, labelled like the system it solves.
+
+The attributes are `model`, `cost_eur`, `bound_eur` (a proven lower bound on that model's optimum),
+`bound_kind` (how it was proven), `status` (`optimal`, or why the search stopped early), `engine`
+and `seconds`. The prices of `discrete` are its merit-order prices; those of `convex_hull` are the
+convex-hull prices.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from lumpwise.model.system import System, Variable, label_arrays
+
+Solution: TypeAlias = xr.Dataset
+
+VARIABLES = {
+    "change_mw": Variable(("plant",), "MW", "built (positive) or retired (negative)"),
+    "output_mw": Variable(("time", "plant"), "MW", "output, must-run included"),
+    "unserved_mw": Variable(("time", "zone"), "MW", "demand not served, at most demand", 0.0),
+    "surplus_mw": Variable(("time", "zone"), "MW", "power disposed of", 0.0),
+    "flow_mw": Variable(("time", "link"), "MW", "flow"),
+    "discharge_mw": Variable(("time", "storage"), "MW", "discharge"),
+    "charge_mw": Variable(("time", "storage"), "MW", "charge, before losses"),
+    "spill_mw": Variable(("time", "storage"), "MW", "energy let go unused", 0.0),
+    "level_mwh": Variable(("time", "storage"), "MWh", "level after the step"),
+    "price": Variable(("time", "zone"), "EUR/MWh", "balance dual per hour, never negative"),
+}
+
+
+@dataclass(frozen=True)
+class SolvedYear:
+    """All that settlement needs of one climate year."""
+
+    system: System
+    continuous: Solution
+    convex_hull: Solution
+    discrete: Solution
+    national: Solution | None = None
+    """`discrete` with every country cut off from the others, where a market asks for it."""
+
+
+def make_solution(system: System, values: Mapping[str, ArrayLike], **attrs: Any) -> Solution:
+    """Label the `VARIABLES` in `values`, and work out `cost_eur` from them."""
+    coords = {dim: system[dim].values for dim in ("time", "zone", "plant", "storage", "link")}
+    solution = xr.Dataset(label_arrays(VARIABLES, values, system.sizes), coords, attrs)
+    return solution.assign_attrs(cost_eur=total_cost_eur(system, solution))
+
+
+def operating_cost_eur(system: System, solution: Solution) -> float:
+    """sum_t h_t (marginal cost x output + VOLL x unserved + link cost x flow)"""
+    per_hour = (
+        solution.output_mw.values @ system.marginal_cost.values
+        + solution.unserved_mw.values @ system.voll.values
+        + solution.flow_mw.values @ system.link_cost.values
+    )
+    return float(system.hours.values @ per_hour)
+
+
+def total_cost_eur(system: System, solution: Solution) -> float:
+    """The objective: operating cost, plus new fixed costs less saved ones."""
+    fixed = float(system.fixed_cost.values @ solution.change_mw.values)
+    return operating_cost_eur(system, solution) + fixed

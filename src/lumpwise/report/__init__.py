@@ -1,0 +1,1 @@
+"""Aggregation across zones and climate years, charts, maps and the page."""

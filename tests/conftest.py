@@ -1,0 +1,14 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of published data that may not be committed."""
+    default = Path(__file__).resolve().parents[2] / "shared"
+    folder = Path(os.environ.get("LUMPWISE_SHARED", default))
+    if not (folder / "sources").is_dir():
+        pytest.skip("needs the published data: set LUMPWISE_SHARED to their folder")
+    return folder
