@@ -14,6 +14,8 @@ class SolverSettings(Settings):
     """`auto` picks by the problem's size."""
     name: str = "highs"
     """The solver that the linopy engine calls: any that linopy supports."""
+    options: dict[str, bool | int | float | str] = Field(default_factory=dict)
+    """Options passed to that solver as they are, such as `{Method: 2}` for Gurobi."""
     gap: float = Field(0.0005, ge=0, lt=1)
     """Relative gap between the discrete plan's cost and its proven bound at which to stop."""
     time_limit: float | None = Field(None, gt=0)
