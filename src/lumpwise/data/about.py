@@ -16,11 +16,11 @@ class About(Settings):
     """Name of the dataset in the report."""
     synthetic: bool = False
     """The figures are made up, and are labelled so wherever they show."""
-    credits: list[str] = []
+    credits: list[str] = Field(default_factory=list)
     """Sources to credit, one an entry."""
-    assumptions: list[str] = []
+    assumptions: list[str] = Field(default_factory=list)
     """What was assumed, borrowed or rescaled, one an entry."""
-    fuel_eur_per_mwh: dict[str, NonNegativeFloat] = {}
+    fuel_eur_per_mwh: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """Price of each `fuel` that the marginal costs assume, per MWh of fuel (3.6 x EUR/GJ)."""
     co2_eur_per_t: NonNegativeFloat | None = None
     """CO2 price that the marginal costs assume."""

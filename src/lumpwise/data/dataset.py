@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 import yaml
+from numpy.typing import NDArray
 
 from lumpwise.data.about import About
 from lumpwise.data.layout import ABOUT_FILE, SERIES, TABLES, YEARS_FOLDER
@@ -40,6 +42,13 @@ class Year:
                 frame = frame.set_index("time")
             object.__setattr__(self, name, frame.rename_axis(index="time", columns=None))
 
+    @property
+    def hours(self) -> NDArray[np.float64]:
+        """The length of each row."""
+        if "hours" in self.demand:
+            return self.demand["hours"].to_numpy(float)
+        return np.ones(len(self.demand))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dataset:
@@ -53,6 +62,8 @@ class Dataset:
     links: pd.DataFrame = field(default_factory=pd.DataFrame)
     years: Mapping[int, Year]
     about: About = field(default_factory=About)
+    warnings: tuple[str, ...] = ()
+    """What reading it took for granted, for the report to repeat."""
 
 
 def write_dataset(

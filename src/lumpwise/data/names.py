@@ -1,0 +1,45 @@
+"""Names as people type them: letter case and spaces do not tell two apart."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\u00ad]")
+
+
+def tidy(name: object) -> str:
+    """A name without invisible characters, and with single spaces inside it only."""
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", str(name))).split())
+
+
+def name_key(name: object) -> str:
+    """What two spellings of one zone, technology or fuel have in common."""
+    return tidy(name).casefold().replace(" ", "")
+
+
+def header_key(name: object) -> str:
+    """What two spellings of one column or table have in common: `Capacity (MW)`, `capacity_mw`."""
+    return re.sub(r"[\W_]", "", name_key(name))
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that `name` most likely misspells."""
+    by_key = {name_key(entry): entry for entry in known}
+    close = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=cutoff)
+    return by_key[close[0]] if close else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence to end an error with: the nearest known name, or else some of them."""
+    known = list(dict.fromkeys(known))
+    if match := nearest(name, known):
+        return f" Did you mean {match!r}?"
+    return f" Known: {some(known)}." if known else ""
+
+
+def some(names: Iterable[object], limit: int = 12) -> str:
+    """Names joined by commas, cut short where there are many."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + more

@@ -1,0 +1,39 @@
+"""The part of a dataset that a study models."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from lumpwise.data.dataset import Dataset
+from lumpwise.data.layout import TABLES
+from lumpwise.data.names import name_key, suggestion
+from lumpwise.data.schema import zone_columns
+from lumpwise.errors import InputError
+
+
+def find_zones(dataset: Dataset, wanted: Sequence[str], key: str) -> list[str]:
+    """The dataset's spelling of each zone that the study names under `key`."""
+    known = {name_key(zone): zone for zone in dataset.zones.zone}
+    if unknown := [zone for zone in wanted if name_key(zone) not in known]:
+        raise InputError(
+            f"{key}: the dataset has no zone {zone!r}.{suggestion(zone, known.values())}"
+            for zone in unknown
+        )
+    return [known[name_key(zone)] for zone in wanted]
+
+
+def keep_zones(dataset: Dataset, zones: Sequence[str], warnings: list[str]) -> Dataset:
+    """The components that lie wholly in `zones`. Series keep their columns, which go unused."""
+    links = dataset.links
+    cut = links[links.from_zone.isin(zones) != links.to_zone.isin(zones)]
+    if len(cut):
+        listed = ", ".join(
+            f"{link.from_zone}>{link.to_zone} ({link.capacity_mw:,.0f} MW)"
+            for link in cut.itertuples()
+        )
+        warnings.append(f"Links to zones outside the study are dropped: {listed}.")
+    tables: dict[str, Any] = {}
+    for name in TABLES:
+        table = getattr(dataset, name)
+        tables[name] = table[table[list(zone_columns(table))].isin(zones).all(axis=1)]
+    return replace(dataset, **tables)
