@@ -96,4 +96,6 @@ Recipe: TypeAlias = Annotated[AnyRecipe, Field(discriminator="recipe")]
 def input_files(recipe: AnyRecipe) -> list[Path]:
     """The tables in data/ that a recipe reads."""
     folder = "synthetic" if isinstance(recipe, SyntheticRecipe) else "europe"
-    return sorted((bundle.DATA / folder).glob("*.csv"))
+    return sorted(
+        path for name in (folder, "thermal") for path in (bundle.DATA / name).glob("*.csv")
+    )

@@ -1,0 +1,23 @@
+"""The small tables of assumptions in data/, each row with its source."""
+
+import pandas as pd
+
+from lumpwise import bundle
+
+
+def table(name: str) -> pd.DataFrame:
+    """The table data/<name>.csv without its source columns. Codes such as `NO` stay text."""
+    rows = pd.read_csv(bundle.DATA / f"{name}.csv", keep_default_na=False, na_values=[""])
+    return rows.loc[:, ~rows.columns.str.endswith("source")]
+
+
+def constant(folder: str, name: str) -> float:
+    """One value of data/<folder>/constants.csv."""
+    return float(table(f"{folder}/constants").set_index("name").value[name])
+
+
+def labels(components: pd.DataFrame) -> pd.Index:
+    """The name of each row's time series: `ZONE:technology` or `FROM>TO`."""
+    if "from_zone" in components:
+        return pd.Index(components.from_zone + ">" + components.to_zone)
+    return pd.Index(components.zone + ":" + components.technology)

@@ -1,0 +1,21 @@
+"""Build one climate year of the dataset that a recipe describes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from lumpwise.data.dataset import Dataset
+from lumpwise.data.recipes.settings import AnyRecipe, SyntheticRecipe
+from lumpwise.data.recipes.synthetic import generate_dataset
+from lumpwise.errors import InputError
+
+
+def build_dataset(recipe: AnyRecipe, climate_year: int, sources: Mapping[str, Path]) -> Dataset:
+    """The recipe's dataset for one climate year, given the file of each of its `sources()`."""
+    if climate_year not in recipe.climate_years():
+        years = ", ".join(map(str, recipe.climate_years()))
+        raise InputError(
+            f"climate_years: the recipe {recipe.recipe} has no year {climate_year}. It has {years}."
+        )
+    if isinstance(recipe, SyntheticRecipe):
+        return generate_dataset(recipe.zones, recipe.hours, [climate_year], recipe.seed)
+    raise NotImplementedError(recipe.recipe)
