@@ -1,0 +1,54 @@
+"""What each plant bids in a capacity auction, given its account at some energy prices."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lumpwise.markets.accounts import PLANT_KINDS
+
+# A bid is a small difference of large sums, and an interior-point method leaves about this much
+# relative error in its prices.
+_RELATIVE_NOISE = 1e-5
+
+
+def bid_noise_eur_per_mw(accounts: pd.DataFrame, year_share: float = 1.0) -> float:
+    """The error that a solver's tolerance may leave in a bid."""
+    return _RELATIVE_NOISE * float(accounts["fixed_cost"].abs().max()) / year_share
+
+
+def make_bids(
+    accounts: pd.DataFrame, year_share: float = 1.0, credit: ArrayLike | None = None
+) -> pd.DataFrame:
+    """Bids in EUR/MW per year, by zone and price. `agent` is the bidder's row in `accounts`.
+
+    Capacity that cannot retire is one `firm` block, which bids 0. Each of the `units` that can be
+    kept or built bids its fixed cost less the margin it could earn, which may be negative.
+    `credit` is the share of each agent's MW that counts: by default, all of a plant's and none of
+    the others'. MW and prices are per credited MW.
+    """
+    credit = np.asarray(accounts["kind"].isin(PLANT_KINDS) if credit is None else credit, float)
+    (agent,) = np.nonzero(credit)
+    bidders, credit = accounts.iloc[agent], credit[agent]
+    unit, least = bidders["unit_size_mw"].to_numpy(), bidders["least_change_mw"].to_numpy()
+
+    def units_up_to(column: str) -> np.ndarray:
+        mw = bidders[column].to_numpy() - least
+        return np.divide(mw, unit, out=np.zeros_like(mw), where=unit > 0).round()
+
+    net_cost = (bidders["fixed_cost"] - bidders["margin_eur_per_mw"]).to_numpy() / year_share
+    net_cost = np.where(np.abs(net_cost) <= bid_noise_eur_per_mw(accounts, year_share), 0, net_cost)
+    firm_mw = bidders["initial_mw"].to_numpy() + least
+    # Where every unit can retire, subtraction may leave a speck.
+    has_firm = (firm_mw > 1e-8 * unit).astype(float)
+    bids = pd.DataFrame(
+        {name: np.tile(bidders[name].to_numpy(), 2) for name in ("zone", "technology", "kind")}
+        | {
+            "block": np.repeat(["firm", "units"], len(agent)),
+            "unit_mw": np.append(credit * firm_mw, credit * unit),
+            "units": np.append(has_firm, units_up_to("most_change_mw")),
+            "bid_eur_per_mw": np.append(np.zeros(len(agent)), net_cost / credit),
+            "planned_units": np.append(has_firm, units_up_to("change_mw")),
+            "agent": np.tile(agent, 2),
+        }
+    )
+    return bids[bids["units"] > 0].sort_values(["zone", "bid_eur_per_mw"], ignore_index=True)

@@ -1,0 +1,136 @@
+"""What must hold of any right result. A check passes if its value is at most its tolerance."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lumpwise.errors import CheckError
+from lumpwise.markets.accounts import PLANT_KINDS, incentives
+from lumpwise.markets.capacity_market import MarketOutcome
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.markets.summary import YearSummary, gain_from_changing_eur
+
+MONEY_TOLERANCE = 1e-5
+"""Of the year's gross cost: operating cost plus the fixed cost of all capacity in place."""
+POWER_TOLERANCE = 1e-6
+"""Of the peak load of all zones together."""
+
+
+class Check(NamedTuple):
+    check: str
+    description: str
+    value: float
+    unit: str = "EUR"
+    applies: bool = True
+
+
+def run_checks(
+    summary: YearSummary, settings: MarketSettings, outcomes: Mapping[str, MarketOutcome]
+) -> pd.DataFrame:
+    checks = [*_solution_checks(summary), *_price_checks(summary)]
+    checks += [_market_check(summary, name, settings, outcomes[name]) for name in outcomes]
+    return check_table(summary, checks)
+
+
+def check_table(summary: YearSummary, checks: list[Check]) -> pd.DataFrame:
+    """Judge checks by the year's tolerances, as rows of the `checks` table."""
+    gross_cost = summary.models.set_index("model").loc["discrete", "gross_cost_eur"]
+    # Where nothing is demanded or spent, rounding still needs some room.
+    tolerance = {
+        "EUR": MONEY_TOLERANCE * max(abs(gross_cost), 1),
+        "MW": POWER_TOLERANCE * max(summary.peak_load_mw, 1),
+    }
+    table = pd.DataFrame(checks)
+    table["tolerance"] = table["unit"].map(tolerance)
+    table["passed"] = ~table["applies"] | (table["value"] <= table["tolerance"])
+    return table[["check", "value", "tolerance", "applies", "passed", "unit", "description"]]
+
+
+def require_passed(checks: pd.DataFrame) -> None:
+    """Raise `CheckError`, listing each failed row of a `checks` table, if there is one."""
+    lines = [
+        (f"{row['climate_year']}, " if "climate_year" in row else "")
+        + f"{row['check']}: off by {row['value']:.6g} {row['unit']}, where "
+        + f"{row['tolerance']:.3g} is allowed. It requires: {row['description']}"
+        for row in checks[~checks["passed"]].to_dict("records")
+    ]
+    if lines:
+        raise CheckError("\n  - ".join([f"{len(lines)} of the checks failed:", *lines]))
+
+
+def _solution_checks(summary: YearSummary) -> Iterator[Check]:
+    models = summary.models.set_index("model")
+    for model, row in models.iterrows():
+        yield Check(
+            f"feasible:{model}",
+            f"The {model} plan and dispatch break no constraint.",
+            row["violation_mw"],
+            "MW",
+        )
+        yield Check(
+            f"cost_as_reported:{model}",
+            f"The {model} dispatch costs what is reported.",
+            abs(row["recomputed_cost_eur"] - row["cost_eur"]),
+        )
+        yield Check(
+            f"bound_below_cost:{model}",
+            f"The {model} bound is at most its cost.",
+            row["bound_eur"] - row["cost_eur"],
+        )
+    for looser, tighter in (("continuous", "convex_hull"), ("convex_hull", "discrete")):
+        yield Check(
+            f"relaxation_costs_less:{looser}",
+            f"The {looser} bound is at most the {tighter} cost.",
+            models.loc[looser, "bound_eur"] - models.loc[tighter, "cost_eur"],
+        )
+
+
+def _price_checks(summary: YearSummary) -> Iterator[Check]:
+    models = summary.models.set_index("model")
+    yield Check(
+        "no_loc:continuous",
+        "No agent has LOC in the continuous model, at its own prices.",
+        _total_loc_eur(summary.continuous),
+        applies=models.loc["continuous", "status"] == "optimal",
+    )
+    bound = summary.unchanged_bound_eur - gain_from_changing_eur(summary.convex_hull)
+    yield Check(
+        "loc_is_duality_gap:convex_hull",
+        "Total LOC at convex-hull prices is the discrete cost less the Lagrangian bound.",
+        abs(_total_loc_eur(summary.convex_hull) - (models.loc["discrete", "cost_eur"] - bound)),
+    )
+    agents = summary.merit_order
+    yield Check(
+        "only_plants_have_loc:merit_order",
+        "At merit-order prices, only plants have LOC.",
+        _total_loc_eur(agents[~agents["kind"].isin(PLANT_KINDS)]),
+    )
+    for scheme, accounts in (("merit_order", agents), ("convex_hull", summary.convex_hull)):
+        yield Check(
+            f"payments_balance:{scheme}",
+            f"At {scheme} prices, consumers pay for energy what all other agents receive.",
+            abs(accounts["receipts_eur"].to_numpy().sum()),
+        )
+
+
+def _market_check(
+    summary: YearSummary, name: str, settings: MarketSettings, outcome: MarketOutcome
+) -> Check:
+    """Proposition 7. It holds zone by zone, so a fall in one may not hide a rise in another."""
+    rise = outcome.incentives["loc_eur"] - incentives(summary.merit_order)["loc_eur"]
+    rise_by_zone = rise.groupby(outcome.incentives["zone"]).sum(skipna=False).to_numpy()
+    prices = outcome.capacity_prices
+    within_plan = (prices["target_mw"] <= prices["plan_mw"] * (1 + 1e-10)).all()
+    return Check(
+        f"market_lowers_loc:{name}",
+        f"In each zone, LOC under {name} is at most LOC under merit_order.",
+        np.maximum(rise_by_zone, 0).sum(),
+        applies=bool(within_plan) and settings.capacity_markets[name].demand_curve == "inelastic",
+    )
+
+
+def _total_loc_eur(accounts: pd.DataFrame) -> float:
+    # Unlike pandas, NumPy does not skip a NaN.
+    return float(incentives(accounts)["loc_eur"].to_numpy().sum())

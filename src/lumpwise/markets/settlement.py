@@ -1,0 +1,73 @@
+"""Settle a solved year under every scheme of a study, and check the result."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from lumpwise.markets.accounts import incentives
+from lumpwise.markets.capacity_market import run_market
+from lumpwise.markets.checks import run_checks
+from lumpwise.markets.settings import CapacityMarket, MarketSettings
+from lumpwise.markets.summary import Tables, YearSummary, summarise
+from lumpwise.model.solution import SolvedYear
+
+
+def settle(year: SolvedYear, settings: MarketSettings) -> Tables:
+    """The year's tables. A failed check is a row of `checks`: see `checks.require_passed`."""
+    return settle_summary(summarise(year), settings)
+
+
+def settle_summary(summary: YearSummary, settings: MarketSettings) -> Tables:
+    outcomes = {
+        name: run_market(summary, market) for name, market in settings.capacity_markets.items()
+    }
+    energy_only = {"merit_order": summary.merit_order, "convex_hull": summary.convex_hull}
+
+    def market_table(name: str) -> pd.DataFrame:
+        if outcomes:
+            return by_scheme({scheme: getattr(outcomes[scheme], name) for scheme in outcomes})
+        # A study without a capacity market still has these tables, with no rows.
+        return by_scheme({"": getattr(run_market(summary, CapacityMarket()), name)}).head(0)
+
+    return {
+        "costs": _costs(summary),
+        "plan": summary.plan,
+        "energy_prices": summary.energy_prices,
+        "capacity_prices": market_table("capacity_prices"),
+        "incentives": by_scheme(
+            {name: incentives(accounts) for name, accounts in energy_only.items()}
+            | {name: outcome.incentives for name, outcome in outcomes.items()}
+        ),
+        "bids": market_table("bids").drop(columns="agent"),
+        "demand_curves": market_table("demand_curves"),
+        "consumers": by_scheme(
+            {name: consumers(summary, accounts) for name, accounts in energy_only.items()}
+            | {n: consumers(summary, summary.merit_order, o.bills) for n, o in outcomes.items()}
+        ),
+        "checks": run_checks(summary, settings, outcomes),
+    }
+
+
+def by_scheme(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Stack one table for each scheme, under a first column `scheme`."""
+    return pd.concat(tables, names=["scheme"]).reset_index("scheme").reset_index(drop=True)
+
+
+def consumers(
+    summary: YearSummary, accounts: pd.DataFrame, bills: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """What each zone's consumers pay: for energy as in `accounts`, and a market's `bills`."""
+    table = summary.zones.copy()
+    table["energy_eur"] = 0.0 - accounts.loc[accounts["kind"] == "demand", "receipts_eur"].values
+    for column in ("capacity_eur", "payback_eur", "capacity_on_plan_eur"):
+        table[column] = 0.0 if bills is None else bills[column].to_numpy()
+    table["capacity_difference_eur"] = table["capacity_eur"] - table["capacity_on_plan_eur"]
+    table["total_eur"] = table["energy_eur"] + table["capacity_eur"]
+    return table
+
+
+def _costs(summary: YearSummary) -> pd.DataFrame:
+    costs = summary.models.drop(columns=["recomputed_cost_eur", "violation_mw"])
+    gap = (costs["cost_eur"] - costs["bound_eur"]).clip(lower=0) / costs["cost_eur"].abs()
+    costs.insert(3, "gap", gap.where(costs["cost_eur"] > costs["bound_eur"], 0.0))
+    return costs

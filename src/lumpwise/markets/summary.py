@@ -1,0 +1,149 @@
+"""A solved year reduced to a few hundred rows: all that settlement needs, without the hours."""
+
+from dataclasses import dataclass, fields
+from typing import Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lumpwise.markets.accounts import PLANT_KINDS, best_move, make_accounts
+from lumpwise.model.solution import Solution, SolvedYear, operating_cost_eur, total_cost_eur
+from lumpwise.model.system import MODELS, System, isolate_countries
+from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
+
+Tables: TypeAlias = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class YearSummary:
+    """One climate year, or the expectation over several that share a plan."""
+
+    merit_order: pd.DataFrame
+    """Accounts of the discrete plan at its own prices."""
+    convex_hull: pd.DataFrame
+    """Accounts of the discrete plan at convex-hull prices."""
+    continuous: pd.DataFrame
+    """Accounts of the continuous plan at its own prices, with any MW open to an owner."""
+    models: pd.DataFrame
+    """By model: its costs as reported and as recomputed, and its largest infeasibility."""
+    plan: pd.DataFrame
+    energy_prices: pd.DataFrame
+    zones: pd.DataFrame
+    """By zone: `served_mwh` and `unserved_cost_eur` under the discrete plan."""
+    climate_year: int
+    year_share: float
+    peak_load_mw: float
+    unchanged_bound_eur: float
+    """The Lagrangian bound at convex-hull prices if no owner could build or retire. Unlike the
+    bound itself, it can be averaged over years that share a plan."""
+
+    def to_tables(self) -> Tables:
+        """In the form that `lumpwise.files.write_tables` saves."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        tables = {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+        scalars = {name: [value] for name, value in values.items() if name not in tables}
+        return tables | {"scalars": pd.DataFrame(scalars)}
+
+    @classmethod
+    def from_tables(cls, tables: Tables) -> Self:
+        frames = {name: table for name, table in tables.items() if name != "scalars"}
+        return cls(**frames, **tables["scalars"].to_dict("records")[0])
+
+
+def summarise(year: SolvedYear) -> YearSummary:
+    system, discrete = year.system, year.discrete
+    solved = {model: (system, getattr(year, model)) for model in MODELS}
+    merit_order = make_accounts(system, discrete)
+    if year.national is not None:
+        solved["national"] = (isolate_countries(system), year.national)
+        other_agents = len(merit_order) - system.sizes["plant"]
+        merit_order["national_change_mw"] = np.pad(year.national.change_mw, (0, other_agents))
+    hull_price = year.convex_hull.price.values
+    convex_hull = make_accounts(system, discrete, hull_price)
+    hours, unserved_mw = system.hours.values, discrete.unserved_mw.values
+    return YearSummary(
+        merit_order=merit_order,
+        convex_hull=convex_hull,
+        continuous=make_accounts(system, year.continuous, model="continuous"),
+        models=pd.DataFrame([_model_row(model, *pair) for model, pair in solved.items()]),
+        plan=pd.concat([_plan(model, *pair) for model, pair in solved.items()], ignore_index=True),
+        energy_prices=pd.concat(
+            [
+                _energy_prices("merit_order", system, discrete),
+                _energy_prices("convex_hull", system, year.convex_hull),
+            ],
+            ignore_index=True,
+        ),
+        zones=pd.DataFrame(
+            {
+                "zone": system.zone.values,
+                "served_mwh": hours @ (system.demand_mw.values - unserved_mw),
+                "unserved_cost_eur": system.voll.values * (hours @ unserved_mw),
+            }
+        ),
+        climate_year=int(system.climate_year),
+        year_share=float(system.year_share),
+        peak_load_mw=float(system.demand_mw.values.sum(axis=1).max()),
+        unchanged_bound_eur=lagrangian_bound_eur(system, hull_price, "discrete")
+        + gain_from_changing_eur(convex_hull),
+    )
+
+
+def gain_from_changing_eur(accounts: pd.DataFrame) -> float:
+    """What owners together would gain by their best changes, over making none."""
+    gain, move = best_move(accounts)
+    return float(gain @ (accounts["change_mw"].to_numpy() + move))
+
+
+def _model_row(model: str, system: System, solution: Solution) -> dict[str, str | float]:
+    change = solution.change_mw.values
+    operating = operating_cost_eur(system, solution)
+    fixed = system.fixed_cost.values @ (system.capacity_mw.values + change)
+    return {
+        "model": model,
+        "cost_eur": float(solution.cost_eur),
+        "bound_eur": float(solution.bound_eur),
+        "built_mw": np.maximum(change, 0).sum(),
+        "retired_mw": np.maximum(-change, 0).sum() + 0.0,
+        "unserved_mwh": (system.hours.values @ solution.unserved_mw.values).sum(),
+        "operating_cost_eur": operating,
+        "gross_cost_eur": operating + fixed,
+        **{key: str(solution.attrs.get(key, "")) for key in ("status", "bound_kind", "engine")},
+        "seconds": float(solution.attrs.get("seconds", 0)),
+        "recomputed_cost_eur": total_cost_eur(system, solution),
+        "violation_mw": max_violation_mw(system, solution),
+    }
+
+
+def _plan(model: str, system: System, solution: Solution) -> pd.DataFrame:
+    change = solution.change_mw.values + 0.0
+    plan = pd.DataFrame(
+        {
+            "model": model,
+            "zone": system.plant_zone.values,
+            "technology": system.plant_technology.values,
+            "kind": system.plant_kind.values,
+            "change_mw": change,
+            "capacity_mw": system.capacity_mw.values + change,
+            "initial_mw": system.capacity_mw.values,
+            "unit_size_mw": system.unit_size_mw.values,
+            "change_units": np.round(change / system.unit_size_mw.values, 9) + 0.0,
+        }
+    )
+    return plan[plan["kind"].isin(PLANT_KINDS)]
+
+
+def _energy_prices(scheme: str, system: System, solution: Solution) -> pd.DataFrame:
+    hours, price, demand = system.hours.values, solution.price.values, system.demand_mw.values
+    mean, demand_mwh = hours @ price / hours.sum(), hours @ demand
+    return pd.DataFrame(
+        {
+            "scheme": scheme,
+            "zone": system.zone.values,
+            "mean_eur_per_mwh": mean,
+            "load_weighted_eur_per_mwh": np.divide(
+                hours @ (price * demand), demand_mwh, out=mean.copy(), where=demand_mwh > 0
+            ),
+            "max_eur_per_mwh": price.max(axis=0),
+        }
+    )
