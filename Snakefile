@@ -1,0 +1,42 @@
+# retrieve -> build dataset -> prepare year -> solve -> settle -> aggregate -> report
+#
+#     snakemake --cores 2 --configfile config/<study>.yaml
+
+from lumpwise.data.settings import SystemSettings
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.workflow.runs import MODELS
+from lumpwise.workflow.startup import begin, load_graph
+
+graph = load_graph(workflow.configfiles, workflow.config_settings.config)
+WORK, LOGS = graph.work, graph.logs
+ENVIRONMENT = "../envs/environment.yaml"
+TABLES = ["costs", "plan", "energy_prices", "capacity_prices", "incentives", "checks"]
+
+
+wildcard_constraints:
+    year=r"\d+",
+    key="[0-9a-f]{12}",
+    folder=graph.folder_pattern,
+
+
+rule all:
+    default_target: True
+    input:
+        graph.in_every_run("report.html"),
+        graph.in_every_run("results.nc"),
+        [graph.in_every_run(f"tables/{table}.csv") for table in TABLES],
+        graph.in_every_run("logs/verified"),
+        [f"{graph.home}/comparison.html"] if len(graph.runs) > 1 else [],
+
+
+include: "rules/retrieve.smk"
+include: "rules/build.smk"
+include: "rules/prepare.smk"
+include: "rules/solve.smk"
+include: "rules/settle.smk"
+include: "rules/aggregate.smk"
+include: "rules/report.smk"
+
+
+onstart:
+    begin(graph)

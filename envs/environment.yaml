@@ -1,0 +1,156 @@
+# Written by `make pins`. After `conda env create -f envs/environment.yaml`, activate
+# `lumpwise` and run `pip install --no-deps .` in the clone.
+name: lumpwise
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - annotated-doc==0.0.7
+      - annotated-types==0.8.0
+      - argparse-dataclass==2.0.0
+      - attrs==26.1.0
+      - backports-zstd==1.9.0 ; python_full_version < '3.14'
+      - bottleneck==1.6.1
+      - brotli==1.2.1 ; platform_python_implementation == 'CPython'
+      - brotlicffi==1.2.1.0 ; platform_python_implementation == 'PyPy'
+      - certifi==2026.10.19.post1
+      - cffi==2.1.1 ; platform_python_implementation == 'PyPy'
+      - cftime==1.6.7
+      - charset-normalizer==3.5.3
+      - click==8.5.1
+      - cloudpickle==3.1.3
+      - colorama==0.4.6 ; sys_platform == 'win32'
+      - conda-inject==1.3.2
+      - configargparse==1.10.2
+      - connection-pool==0.0.3
+      - contourpy==1.3.3 ; python_full_version < '3.12'
+      - contourpy==1.4.0 ; python_full_version >= '3.12'
+      - cycler==0.12.1
+      - dask==2026.11.0
+      - deprecation==2.1.0
+      - distributed==2026.11.0
+      - docutils==0.22.4
+      - dpath==2.2.0
+      - et-xmlfile==2.0.0
+      - fastjsonschema==2.22.3
+      - filelock==4.7.0
+      - fonttools==4.69.1
+      - fsspec==2026.9.0
+      - geopandas==1.2.1
+      - gitdb==4.0.12
+      - gitpython==3.2.1
+      - greenlet==3.5.6 ; platform_machine == 'AMD64' or platform_machine == 'WIN32' or platform_machine == 'aarch64' or platform_machine == 'amd64' or platform_machine == 'ppc64le' or platform_machine == 'win32' or platform_machine == 'x86_64'
+      - highspy==1.16.1
+      - humanfriendly==10.1
+      - idna==3.22
+      - immutables==0.21
+      - importlib-metadata==10.2.0 ; python_full_version < '3.12'
+      - inflate64==1.0.4
+      - jinja2==3.1.6
+      - jsonschema==4.26.0
+      - jsonschema-specifications==2025.9.1
+      - jupyter-core==5.9.1
+      - kiwisolver==1.5.1
+      - lazy-importer==0.1.0 ; python_full_version < '3.12'
+      - linopy==0.10.1
+      - llvmlite==0.50.0
+      - locket==1.0.0
+      - markdown-it-py==4.4.0
+      - markupsafe==3.0.4
+      - matplotlib==3.11.2
+      - mdurl==0.1.2
+      - msgpack==1.2.4
+      - multivolumefile==0.2.3
+      - mypy-extensions==1.2.0
+      - narwhals==2.31.0
+      - nbformat==5.11.1
+      - netcdf4==1.7.6
+      - networkx==3.6.1 ; python_full_version < '3.12'
+      - networkx==3.7 ; python_full_version >= '3.12'
+      - numba==0.68.1
+      - numexpr==2.14.2
+      - numpy==2.4.6 ; python_full_version < '3.12'
+      - numpy==2.5.5 ; python_full_version >= '3.12'
+      - openpyxl==3.1.5
+      - packaging==25.0
+      - pandas==3.1.2
+      - pandera==0.37.1
+      - partd==1.4.2
+      - pillow==13.0.0
+      - platformdirs==4.16.0
+      - plotly==7.2.0
+      - polars==2.2.0
+      - polars-runtime-32==2.2.0
+      - psutil==7.2.2
+      - pulp==3.3.2
+      - py7zr==1.1.4
+      - pyarrow==27.0.0
+      - pybcj==1.0.8
+      - pycparser==3.12 ; implementation_name != 'PyPy' and platform_python_implementation == 'PyPy'
+      - pycryptodomex==3.24.2
+      - pydantic==2.14.4
+      - pydantic-core==2.50.5
+      - pydeck==0.9.4
+      - pygments==2.21.1
+      - pyogrio==0.13.0
+      - pyparsing==3.3.4
+      - pyppmd==1.3.3
+      - pyproj==3.7.2 ; python_full_version < '3.12'
+      - pyproj==3.8.0 ; python_full_version >= '3.12'
+      - pypsa==1.4.0
+      - pyreadline3==3.5.6 ; sys_platform == 'win32'
+      - python-dateutil==4.0.0
+      - pyyaml==6.0.5
+      - rapidfuzz==4.0.1
+      - referencing==0.37.0
+      - requests==2.34.2
+      - rich==15.0.0
+      - rpds-py==2026.9.1
+      - ruamel-yaml==0.19.1
+      - scipy==1.17.1 ; python_full_version < '3.12'
+      - scipy==1.18.1 ; python_full_version >= '3.12'
+      - seaborn==0.13.2
+      - shapely==2.2.0
+      - shellingham==1.5.4
+      - smart-open==7.7.1
+      - smmap==5.0.3
+      - snakemake==9.27.2
+      - snakemake-executor-plugin-slurm==2.8.0
+      - snakemake-executor-plugin-slurm-jobstep==0.6.1
+      - snakemake-interface-common==1.23.0
+      - snakemake-interface-executor-plugins==9.4.0
+      - snakemake-interface-logger-plugins==2.1.0
+      - snakemake-interface-report-plugins==1.3.0
+      - snakemake-interface-scheduler-plugins==2.0.2
+      - snakemake-interface-storage-plugins==4.4.1
+      - sortedcontainers==2.4.0
+      - sqlalchemy==2.0.59
+      - sqlmodel==0.0.37
+      - tabulate==0.10.0
+      - tblib==3.2.2
+      - tenacity==9.2.1
+      - texttable==1.7.5
+      - threadpoolctl==3.8.0
+      - throttler==1.2.3
+      - toolz==1.2.0
+      - tornado==6.6.2
+      - tqdm==4.70.2
+      - traitlets==5.16.1
+      - typeguard==4.7.0
+      - typer==0.29.5
+      - typing-extensions==4.16.0
+      - typing-inspect==0.9.0
+      - typing-inspection==0.4.5
+      - tzdata==2026.6
+      - urllib3==2.8.1
+      - validators==0.36.0
+      - wrapt==2.5.2
+      - xarray==2026.9.0 ; python_full_version < '3.12'
+      - xarray==2026.12.0 ; python_full_version >= '3.12'
+      - xlsxwriter==3.3.6
+      - yte==1.9.4
+      - zict==3.0.0
+      - zipp==4.1.2 ; python_full_version < '3.12'

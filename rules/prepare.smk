@@ -1,0 +1,20 @@
+rule prepare:
+    """Apply the study's zones, time steps and changes to one climate year."""
+    input:
+        graph.built_dataset,
+    output:
+        system=f"{WORK}/prepare/{{year}}-{{key}}.nc",
+    log:
+        f"{LOGS}/prepare/{{year}}-{{key}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **graph.resources("prepare"),
+    params:
+        dataset=graph.of_year("dataset"),
+        settings=lambda w: graph.year(w).study.section(SystemSettings),
+    message:
+        "prepare {wildcards.year}"
+    script:
+        "../scripts/prepare.py"

@@ -1,0 +1,15 @@
+from pathlib import Path
+
+from lumpwise.workflow.analyses import Context
+from lumpwise.workflow.job import job
+from lumpwise.workflow.settling import analyse_year, read_solved_year
+
+with job(snakemake):
+    params = snakemake.params
+    analyse_year(
+        snakemake.wildcards.analysis,
+        read_solved_year(dict(snakemake.input.items())),
+        params.settings,
+        Context(params.markets, params.solver, params.solves, snakemake.threads),
+        Path(snakemake.output.tables),
+    )

@@ -1,0 +1,15 @@
+from pathlib import Path
+
+from lumpwise.data.pypsa_export import to_network
+
+from lumpwise import files
+from lumpwise.workflow.job import job
+
+with job(snakemake):
+    system = files.read_arrays(Path(snakemake.input.system))
+    for model, path in snakemake.output.items():
+        solution = files.read_arrays(Path(snakemake.input[model]))
+        with files.atomic(Path(path)) as draft:
+            to_network(system, solution).export_to_netcdf(
+                draft, compression={"zlib": True, "complevel": 1}
+            )

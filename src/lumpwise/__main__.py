@@ -1,0 +1,3 @@
+from lumpwise.cli.main import main
+
+main()

@@ -1,0 +1,130 @@
+"""Reads a study from a file, a shipped name or a mapping, with its scenarios."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from charset_normalizer import from_bytes
+from pydantic import ValidationError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from lumpwise import bundle
+from lumpwise.errors import InputError
+from lumpwise.study.problems import describe, nearest
+from lumpwise.study.schema import Study
+
+StudySource: TypeAlias = str | Path | Mapping[str, Any]
+_NOT_IN_SCENARIOS = ("name", "scenarios", "relative_to", "mirror")
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """A valid study and its scenarios."""
+
+    document: dict[str, Any]
+    """The keys as written, with `name` and `relative_to` added: enough to load it anywhere."""
+    base: Study
+    scenarios: dict[str, Study]
+
+
+def shipped_studies() -> list[str]:
+    return sorted(file.stem for file in bundle.STUDIES.glob("*.yaml"))
+
+
+def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> StudyFile:
+    """Validate a study, with `overrides` merged over its keys, and report every problem at once."""
+    if isinstance(source, Mapping):
+        place, folder, document = "study", Path.cwd(), dict(source)
+    else:
+        path = _locate(source)
+        place, folder = str(path), path.resolve().parent
+        document = {"name": unicodedata.normalize("NFC", path.stem)} | _parse(path)
+    document = merge(document, overrides or {})
+    folder = (folder / str(document.get("relative_to") or ".")).resolve()
+    document["relative_to"] = str(folder)
+
+    base = _validate(document, folder, place)
+    scenarios, problems = {}, []
+    for name, changed in base.scenarios.items():
+        where = f"{place}: scenarios.{name}"
+        problems += [
+            f"{where}: {key} belongs to the whole study; move it to the top"
+            for key in _NOT_IN_SCENARIOS
+            if key in changed
+        ]
+        try:
+            scenarios[name] = _validate(merge(document, changed) | {"scenarios": {}}, folder, where)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems)
+    return StudyFile(document, base, scenarios)
+
+
+def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge key by key, `null` removes a key, and any other value replaces it."""
+    merged = dict(base)
+    for key, value in overrides.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = merge(merged[key], value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def parse_yaml(text: str, place: str) -> Any:
+    """YAML 1.2, in which the zone NO is text and a key given twice is an error."""
+    try:
+        return YAML(typ="safe", pure=True).load(text)
+    except MarkedYAMLError as error:
+        line = error.problem_mark.line + 1
+        raise InputError(
+            f"{place}, line {line}: {error.problem}. Give each key once, indent with spaces, "
+            "and put text with : # or \\ in single quotes."
+        ) from None
+    except (YAMLError, ValueError) as error:
+        raise InputError(f"{place}: not a YAML text file ({error})") from None
+
+
+def _locate(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    for candidate in (path, path / "study.yaml"):
+        if candidate.is_file():
+            return candidate
+    shipped = shipped_studies()
+    if str(source) in shipped:
+        return bundle.STUDIES / f"{source}.yaml"
+    raise InputError(
+        f"{source}: no such study. Give a YAML file, or a shipped study such as "
+        f"'{nearest(str(source), shipped)}' (there are {', '.join(shipped)})."
+    )
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    content = path.read_bytes()
+    try:
+        text = content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = str(from_bytes(content, cp_isolation=["utf_16", "cp1252"]).best() or "")
+    document = parse_yaml(text, str(path))
+    if not isinstance(document, dict):
+        raise InputError(
+            f"{path}: a study is a YAML file of `key: value` lines, at least `dataset: FOLDER`. "
+            "`lumpwise init DIR` writes an example."
+        )
+    return document
+
+
+def _validate(document: dict[str, Any], folder: Path, place: str) -> Study:
+    try:
+        study = Study.model_validate(document, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(f"{place}: {line}" for line in describe(error, document)) from None
+    if study.mirror and "://" not in study.mirror:
+        return study.model_copy(update={"mirror": str(folder / Path(study.mirror).expanduser())})
+    return study

@@ -1,0 +1,1 @@
+"""What the Snakemake rules call: file names, job sizes and the stages themselves."""

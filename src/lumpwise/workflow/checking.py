@@ -1,0 +1,70 @@
+"""Finds what is wrong with a study's data before anything is solved."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from lumpwise.data.prepare import prepare_year
+from lumpwise.data.reading import read_dataset
+from lumpwise.data.recipes.build import build_dataset
+from lumpwise.data.settings import SystemSettings
+from lumpwise.errors import InputError
+from lumpwise.model.system import System
+from lumpwise.workflow.runs import YearRun
+
+_NOUNS = {
+    "zone": "zones",
+    "time": "steps",
+    "plant": "plants",
+    "storage": "storages",
+    "link": "links",
+}
+
+
+@dataclass(frozen=True)
+class CheckedYear:
+    """One climate year that is ready to solve."""
+
+    scenario: str | None
+    climate_year: int
+    sizes: dict[str, int]
+    """Number of zones, steps, plants and so on. Empty if the data are yet to be downloaded."""
+    warnings: list[str]
+
+    def __str__(self) -> str:
+        name = f"{self.scenario}, {self.climate_year}" if self.scenario else self.climate_year
+        if not self.sizes:
+            return f"{name}: its data will be checked once they are downloaded"
+        counts = ", ".join(f"{self.sizes[dim]:,} {noun}" for dim, noun in _NOUNS.items())
+        return f"{name}: {counts}"
+
+
+def check_years(years: Iterable[YearRun]) -> list[CheckedYear]:
+    """Prepare each year in turn, and raise one error with the problems of all."""
+    checked, problems = [], []
+    for year in years:
+        if year.downloads and not year.dataset.exists():
+            checked.append(CheckedYear(year.run.scenario, year.climate_year, {}, []))
+            continue
+        try:
+            system = prepare(year)
+        except InputError as error:
+            prefix = f"scenarios.{year.run.scenario}: " if year.run.scenario else ""
+            problems += [prefix + line for line in error.problems if line not in problems]
+            continue
+        sizes = {str(dim): size for dim, size in system.sizes.items()}
+        warnings = json.loads(system.attrs["about"])["warnings"]
+        checked.append(CheckedYear(year.run.scenario, year.climate_year, sizes, warnings))
+    if problems:
+        raise InputError(dict.fromkeys(problems))
+    return checked
+
+
+def prepare(year: YearRun) -> System:
+    source = year.study.dataset
+    if isinstance(source, Path) or year.dataset.exists():
+        dataset = read_dataset(year.dataset, [year.climate_year])
+    else:
+        dataset = build_dataset(source, year.climate_year, {})
+    return prepare_year(dataset, year.climate_year, year.study.section(SystemSettings))

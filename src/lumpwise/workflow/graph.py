@@ -1,0 +1,77 @@
+"""What the rules ask about a study: which run or year a job belongs to, and what it needs."""
+
+import re
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from lumpwise.workflow import sizing
+from lumpwise.workflow.runs import Run, YearRun
+
+Wildcards = Any
+
+
+class Graph:
+    """Answers with functions of a job's wildcards, as Snakemake's rules expect."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        self.runs = runs
+        self.home = runs[0].home.as_posix()
+        self.work = runs[0].work.as_posix()
+        self.logs = f"{self.home}/logs"
+        self._years = {
+            file.name.removesuffix(file.suffix): year
+            for run in reversed(runs)
+            for year in run.years
+            for file in year.keyed_files
+        }
+        self._runs = {run.folder.as_posix(): run for run in runs}
+
+    @property
+    def folder_pattern(self) -> str:
+        return "|".join(re.escape(folder) for folder in self._runs)
+
+    def in_every_run(self, name: str) -> list[str]:
+        return [f"{folder}/{name}" for folder in self._runs]
+
+    def year(self, wildcards: Wildcards) -> YearRun:
+        return self._years[f"{wildcards.year}-{wildcards.key}"]
+
+    def run(self, wildcards: Wildcards) -> Run:
+        return self._runs[wildcards.folder]
+
+    def of_year(self, attribute: str) -> Callable[[Wildcards], Any]:
+        return lambda wildcards: attrgetter(attribute)(self.year(wildcards))
+
+    def of_run(self, attribute: str) -> Callable[[Wildcards], Any]:
+        return lambda wildcards: attrgetter(attribute)(self.run(wildcards))
+
+    def built_dataset(self, wildcards: Wildcards) -> list[Path]:
+        """A user's own files are in the key by content, so their dates must not count too."""
+        year = self.year(wildcards)
+        return [] if isinstance(year.study.dataset, Path) else [year.dataset]
+
+    def unpinned_download(self, wildcards: Wildcards) -> list[Path]:
+        """A cached file that no checksum pins may be replaced, so its date counts."""
+        from lumpwise.data.retrieve import cache_path, is_pinned
+
+        cached = cache_path(wildcards.source)
+        return [cached] if cached.exists() and not is_pinned(wildcards.source) else []
+
+    def threads(self, stage: str) -> Callable[..., int]:
+        return lambda wildcards, attempt: self._needs(stage, wildcards).threads_on(attempt)
+
+    def resources(self, stage: str) -> dict[str, Callable[..., int]]:
+        """What to ask a cluster for, and the estimates that `--dry-run` shows."""
+        return {
+            "mem_mb": lambda wildcards, attempt: self._needs(stage, wildcards).mem_mb_on(attempt),
+            "runtime": lambda wildcards, attempt: self._needs(stage, wildcards).minutes_on(attempt),
+            "expected_mb": lambda wildcards: round(self._needs(stage, wildcards).memory_mb),
+            "expected_seconds": lambda wildcards: round(self._needs(stage, wildcards).seconds),
+        }
+
+    def _needs(self, stage: str, wildcards: Wildcards) -> sizing.Needs:
+        if "folder" in wildcards.keys():  # noqa: SIM118  Iterating wildcards gives their values.
+            return sizing.needs(stage, self.run(wildcards))
+        return sizing.needs(stage, self.year(wildcards).run)

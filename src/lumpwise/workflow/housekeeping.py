@@ -1,0 +1,92 @@
+"""Keeps a study's folder honest: one writer, no stale result, nothing left by a killed job."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from lumpwise import files
+from lumpwise.errors import LumpwiseError
+from lumpwise.workflow.record import RECORD, read_record
+from lumpwise.workflow.runs import Run
+
+# The report goes first and the record last, so that an interrupted move is taken up again.
+_REPORT = ("report.html", "tables.xlsx", "figures")
+_PUBLISHED = (*_REPORT, "results.nc", "tables", "networks", RECORD)
+COMPARISON = "comparison.html"
+
+
+@cache
+def _lock_of(work: Path) -> BaseFileLock:
+    return FileLock(work / "study.lock", thread_local=False)
+
+
+def lock(run: Run) -> BaseFileLock:
+    """Take the study's lock. The system frees it when its holder dies, however it dies."""
+    held = _lock_of(run.work.resolve())
+    run.work.mkdir(parents=True, exist_ok=True)
+    try:
+        held.acquire(timeout=0)
+    except Timeout:
+        raise LumpwiseError(
+            f"another process is writing {run.home}. Wait for it, or give this study another name."
+        ) from None
+    return held
+
+
+@contextmanager
+def locked(run: Run) -> Iterator[None]:
+    held = lock(run)
+    try:
+        yield
+    finally:
+        held.release(force=True)
+
+
+def tidy(runs: Sequence[Run]) -> None:
+    """Set aside results that other inputs made, and delete half-written files."""
+    home = runs[0].home
+    for leftover in list(home.rglob(f"{files.PARTIAL_PREFIX}*")):
+        shutil.rmtree(leftover, ignore_errors=True)
+    current = {run.folder for run in runs}
+    dropped = [f for f in (home / "scenarios").glob("*") if f.is_dir() and f not in current]
+    stale = [
+        run.folder
+        for run in runs
+        if read_record(run.folder).get("fingerprint", run.fingerprint) != run.fingerprint
+    ]
+    for folder in stale + dropped:
+        if (folder / RECORD).exists():
+            (home / COMPARISON).unlink(missing_ok=True)
+            _set_aside(folder)
+    stamps = {stamp for run in runs for stamp in (run.results_stamp, run.report_stamp)}
+    for stamp in runs[0].work.glob("stamps/*/*"):
+        if stamp not in stamps:
+            stamp.unlink()
+
+
+def remove_unused_work(runs: Sequence[Run]) -> int:
+    """Delete what only earlier settings of the study used. Returns the bytes freed."""
+    used = {file for run in runs for year in run.years for file in year.keyed_files}
+    work = runs[0].work
+    candidates = [*work.glob("*/*-*"), *work.glob("analyse/*/*-*")]
+    freed = 0
+    for path in candidates:
+        if path not in used and path.parent.name not in ("stamps", "retrieve"):
+            inside = path.rglob("*") if path.is_dir() else [path]
+            freed += sum(file.stat().st_size for file in inside if file.is_file())
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    return freed
+
+
+def _set_aside(folder: Path) -> None:
+    previous = folder / "previous"
+    if (previous / RECORD).exists():
+        shutil.rmtree(previous)
+    previous.mkdir(exist_ok=True)
+    for name in _PUBLISHED:
+        if (folder / name).exists():
+            (folder / name).rename(previous / name)

@@ -1,0 +1,72 @@
+"""What every job does around its stage: one at a time, all output to its log, a plain error."""
+
+import errno
+import logging
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from lumpwise.errors import LumpwiseError
+
+PROGRESS_MARK = "PROGRESS "
+ERROR_MARK = "ERROR "
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        mark = PROGRESS_MARK if record.name == "lumpwise.progress" else f"{record.levelname} "
+        return f"{self.formatTime(record, '%H:%M:%S')} {mark}{super().format(record)}"
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[None]:
+    """Run the body of a rule's script."""
+    log = Path(snakemake.log[0])
+    terminal = os.dup(sys.stderr.fileno())
+    try:
+        # A job that outlived a killed workflow may still be at work on the same files.
+        with FileLock(log.with_name(f".{log.name}.lock")):
+            _send_output_to(log)
+            yield
+    except Exception as error:
+        message = explain(error)
+        with suppress(OSError):
+            if message is None:
+                traceback.print_exc()
+                message = f"{type(error).__name__}: {error} (a fault in lumpwise: see {log})"
+            print(f"{ERROR_MARK}{message}", file=sys.stderr, flush=True)
+        with suppress(OSError):
+            if "LUMPWISE_SHOWS_ERRORS" not in os.environ or not log.stat().st_size:
+                os.write(terminal, f"Error: {message}\n".encode())
+        sys.exit(1)
+
+
+def explain(error: Exception) -> str | None:
+    """What to tell the user, for the failures that are theirs to mend."""
+    if isinstance(error, LumpwiseError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Ask for more, or use fewer cores or longer time steps."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"the disk is full ({error}). Free some space and run the same command again."
+    if isinstance(error, OSError):
+        return f"{error}. Check the path and its permissions, and run the same command again."
+    return None
+
+
+def _send_output_to(log: Path) -> None:
+    # By descriptor, because solvers write from C.
+    with log.open("a") as handle:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(handle.fileno(), stream.fileno())
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("lumpwise").setLevel(logging.INFO)
+    logging.captureWarnings(True)

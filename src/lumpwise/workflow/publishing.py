@@ -1,0 +1,61 @@
+"""Fills a run's results folder from its finished years, and draws its report."""
+
+import json
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from lumpwise import files
+from lumpwise.report.aggregate import YearFiles, aggregate
+from lumpwise.report.settings import ReportSettings
+from lumpwise.versions import MODEL_VERSION, RESULTS_FORMAT_VERSION
+from lumpwise.workflow.record import read_record, write_record
+from lumpwise.workflow.runs import Run, YearRun
+
+_PACKAGES = (
+    *("lumpwise", "highspy", "linopy", "pypsa", "numba", "numpy", "scipy"),
+    *("pandas", "xarray", "dask", "snakemake"),
+)
+
+
+def publish(run: Run, years: Sequence[YearRun]) -> None:
+    """Write config.yaml, networks/, tables/ and, last, results.nc."""
+    (run.folder / "results.nc").unlink(missing_ok=True)
+    write_record(run.folder, _record(run, years))
+    with files.atomic(run.folder / "networks") as networks:
+        for year in years:
+            for model, network in year.networks.items():
+                files.link(network, networks / f"{year.climate_year}-{model}.nc")
+    aggregate(
+        [YearFiles(y.climate_year, y.system, y.solutions, y.tables) for y in years], run.folder
+    )
+
+
+def draw_report(folder: Path, settings: ReportSettings | None = None) -> Path:
+    """Draw the report from saved results, with new report settings if given."""
+    from lumpwise.report.page import write_report
+
+    if settings is not None:
+        record = read_record(folder)
+        record["study"]["report"] = settings.model_dump(mode="json")
+        write_record(folder, record)
+    return write_report(folder)
+
+
+def _record(run: Run, years: Sequence[YearRun]) -> dict[str, object]:
+    planned = [year.climate_year for year in run.years]
+    checksums = {name: digest for year in years for name, digest in year.checksums.items()}
+    for receipt in years[0].downloads.values():
+        checksums |= json.loads(receipt.read_text(encoding="utf-8"))
+    study = run.study.model_dump(mode="json", exclude={"scenarios", "relative_to"})
+    return {
+        "format_version": RESULTS_FORMAT_VERSION,
+        "fingerprint": run.fingerprint,
+        "scenario": run.scenario,
+        "missing_years": sorted(set(planned) - {year.climate_year for year in years}),
+        "study": study | {"climate_years": planned},
+        "versions": {name: version(name) for name in _PACKAGES}
+        | {"python": platform.python_version(), "model": str(MODEL_VERSION)},
+        "checksums": checksums,
+    }

@@ -1,0 +1,84 @@
+"""Reports on what is already solved, and refuses to pass off stale results as current."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lumpwise.errors import InputError
+from lumpwise.study.loading import StudySource, load_study
+from lumpwise.workflow import housekeeping
+from lumpwise.workflow.publishing import draw_report, publish
+from lumpwise.workflow.record import read_record
+from lumpwise.workflow.runs import Run, YearRun, runs_of
+
+
+def report_again(source: StudySource, overrides: Mapping[str, Any] | None = None) -> list[Path]:
+    """Draw the reports of a study and its scenarios, or of one results folder. Returns folders."""
+    if folder := as_results_folder(source):
+        draw_report(folder)
+        return [folder]
+    runs = runs_of(load_study(source, overrides))
+    ready = [run for run in runs if _is_complete(run) or _finished_years(run)]
+    if not ready:
+        raise _nothing_current(runs[0])
+    with housekeeping.locked(runs[0]):
+        housekeeping.tidy(runs)
+        for run in ready:
+            if not _is_complete(run):
+                publish(run, _finished_years(run))
+                _stamp(run.results_stamp, before=run.folder / "config.yaml")
+            _stamp(run.report_stamp, before=run.folder / "results.nc")
+            draw_report(run.folder, run.study.report)
+        if len(ready) > 1:
+            from lumpwise.report.compare import write_comparison
+
+            write_comparison([run.folder for run in ready], ready[0].home / housekeeping.COMPARISON)
+    return [run.folder for run in ready]
+
+
+def current_folders(source: StudySource) -> list[Path]:
+    """A results folder as it is, or those of a study and its scenarios if they are current."""
+    if folder := as_results_folder(source):
+        return [folder]
+    runs = runs_of(load_study(source))
+    for run in runs:
+        if not _is_current(run):
+            raise _nothing_current(run)
+    return [run.folder for run in runs]
+
+
+def as_results_folder(source: StudySource) -> Path | None:
+    if isinstance(source, str | Path) and (Path(source) / "results.nc").is_file():
+        return Path(source)
+    return None
+
+
+def _is_current(run: Run) -> bool:
+    made_for = read_record(run.folder).get("fingerprint")
+    return made_for == run.fingerprint and (run.folder / "results.nc").exists()
+
+
+def _is_complete(run: Run) -> bool:
+    return _is_current(run) and not read_record(run.folder)["missing_years"]
+
+
+def _finished_years(run: Run) -> list[YearRun]:
+    return [year for year in run.years if all(file.exists() for file in year.outputs)]
+
+
+def _stamp(stamp: Path, before: Path) -> None:
+    """Dated before the files that it vouches for, so that the next run leaves them alone."""
+    stamp.parent.mkdir(parents=True, exist_ok=True)
+    stamp.touch()
+    os.utime(stamp, (0, before.stat().st_mtime - 1))
+
+
+def _nothing_current(run: Run) -> InputError:
+    if (run.folder / "results.nc").exists():
+        return InputError(
+            f"the results in {run.folder} were made from other data, settings or another release. "
+            "`lumpwise run` brings them up to date, and repeats no solve that still holds. "
+            "To use them as they are, name that folder instead of the study."
+        )
+    return InputError(f"{run.folder} has no finished climate year. Start with `lumpwise run`.")

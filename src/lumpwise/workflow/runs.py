@@ -1,0 +1,218 @@
+"""Where each stage of a study keeps its file.
+
+A file under `work/` is named for a key: a digest of all that it depends on. A changed input so
+names a file that does not exist yet, an unchanged one names the file that does, and scenarios
+that agree share it.
+"""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from lumpwise import files, versions
+from lumpwise.data import layout
+from lumpwise.data.recipes import settings as recipes
+from lumpwise.data.settings import SystemSettings
+from lumpwise.errors import InputError
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.study.loading import StudyFile
+from lumpwise.study.schema import Study
+from lumpwise.workflow.analyses import ANALYSES
+
+RESULTS = Path("results")
+MODELS = ("continuous", "convex_hull", "discrete")
+
+
+def key_of(*parts: Any) -> str:
+    def plain(part: Any) -> Any:
+        # Without defaults, so that a key added by a later release changes no digest.
+        if isinstance(part, BaseModel):
+            return type(part).__name__, part.model_dump(mode="json", exclude_defaults=True)
+        return str(part)
+
+    return hashlib.sha256(json.dumps(parts, default=plain).encode()).hexdigest()[:12]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A study, or one of its scenarios, with the folders that it writes."""
+
+    study: Study
+    scenario: str | None = None
+    results: Path = RESULTS
+
+    @property
+    def home(self) -> Path:
+        return self.results / self.study.name
+
+    @property
+    def work(self) -> Path:
+        return self.home / "work"
+
+    @property
+    def folder(self) -> Path:
+        return self.home / "scenarios" / self.scenario if self.scenario else self.home
+
+    @property
+    def title(self) -> str:
+        return f"{self.study.name}, {self.scenario}" if self.scenario else self.study.name
+
+    @cached_property
+    def years(self) -> list["YearRun"]:
+        return [YearRun(self, year) for year in _climate_years(self.study)]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with anything that changes the results or how they are described."""
+        described = self.study.model_dump(
+            mode="json",
+            exclude_defaults=True,
+            exclude={"name", "dataset", "mirror", "report", "scenarios", "relative_to"},
+        )
+        tables = [[file.name for file in year.tables] for year in self.years]
+        return key_of(tables, described, versions.RESULTS_FORMAT_VERSION)
+
+    @cached_property
+    def results_stamp(self) -> Path:
+        return self._stamp("results", self.fingerprint)
+
+    @cached_property
+    def report_stamp(self) -> Path:
+        report = self.study.report
+        shown = [files.sha256(v) for _, v in report if isinstance(v, Path) and v.is_file()]
+        return self._stamp("report", key_of(self.fingerprint, report, shown))
+
+    def _stamp(self, stage: str, key: str) -> Path:
+        """Results have fixed names, so an empty file says which key they were last made for."""
+        return self.work / "stamps" / (self.scenario or "_") / f"{stage}-{key}"
+
+
+@dataclass(frozen=True, eq=False)
+class YearRun:
+    """One climate year of a run."""
+
+    run: Run
+    climate_year: int
+
+    @property
+    def study(self) -> Study:
+        return self.run.study
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        source = self.study.dataset
+        if isinstance(source, Path):
+            inputs = layout.input_files(source, self.climate_year)
+            root = source if source.is_dir() else source.parent
+            return {file.relative_to(root).as_posix(): files.sha256(file) for file in inputs}
+        inputs = recipes.input_files(source)
+        return {f"data/{file.parent.name}/{file.name}": files.sha256(file) for file in inputs}
+
+    @property
+    def downloads(self) -> dict[str, Path]:
+        """The receipt of each file that the dataset is built from."""
+        source = self.study.dataset
+        keys = [] if isinstance(source, Path) else source.sources()
+        return {key: self.run.work / "retrieve" / f"{key}.json" for key in keys}
+
+    @cached_property
+    def _data_key(self) -> str:
+        recipe = None if isinstance(self.study.dataset, Path) else self.study.dataset
+        return key_of(recipe, self.checksums, self.climate_year, versions.MODEL_VERSION)
+
+    @cached_property
+    def dataset(self) -> Path:
+        source = self.study.dataset
+        return source if isinstance(source, Path) else self._file("build", "", self._data_key)
+
+    @cached_property
+    def system(self) -> Path:
+        return self._file("prepare", ".nc", self._data_key, self.study.section(SystemSettings))
+
+    @cached_property
+    def solved(self) -> Path:
+        return self._file("solve", "", self.system.name, self.study.solver)
+
+    @cached_property
+    def national(self) -> Path:
+        return self._file("solve_national", "", self.system.name, self.study.solver)
+
+    @property
+    def solutions(self) -> dict[str, Path]:
+        solutions = {model: self.solved / f"{model}.nc" for model in MODELS}
+        if self.study.needs_national_plan:
+            solutions["national"] = self.national / "discrete.nc"
+        return solutions
+
+    @cached_property
+    def exported(self) -> Path:
+        return self._file("export", "", self.solved.name, versions.PACKAGE_VERSION)
+
+    @property
+    def networks(self) -> dict[str, Path]:
+        return {model: self.exported / f"{model}.nc" for model in MODELS}
+
+    @cached_property
+    def settlement(self) -> Path:
+        markets = self.study.section(MarketSettings)
+        return self._file("settle", ".zip", self.solved.name, markets, versions.PACKAGE_VERSION)
+
+    @cached_property
+    def analyses(self) -> dict[str, Path]:
+        return {
+            name: self._file(f"analyse/{name}", ".zip", self.settlement.name, settings)
+            for name in ANALYSES
+            if (settings := getattr(self.study, name)) is not None
+        }
+
+    @property
+    def analysis_solves(self) -> Path:
+        """Where analyses keep solves of their own, which outlive a change of market design."""
+        return self.run.work / "solve_variants" / self.solved.name
+
+    @property
+    def tables(self) -> list[Path]:
+        return [self.settlement, *self.analyses.values()]
+
+    @property
+    def outputs(self) -> list[Path]:
+        """All that aggregation reads of this year."""
+        return [self.system, *self.solutions.values(), *self.tables, *self.networks.values()]
+
+    @property
+    def keyed_files(self) -> list[Path]:
+        """Each file or folder that a key names."""
+        solves = [self.solved, self.national, self.analysis_solves]
+        return [self.dataset, self.system, *solves, self.exported, *self.tables]
+
+    def _file(self, stage: str, suffix: str, *depends_on: Any) -> Path:
+        return self.run.work / stage / f"{self.climate_year}-{key_of(stage, *depends_on)}{suffix}"
+
+
+def runs_of(study: StudyFile, results: Path = RESULTS) -> list[Run]:
+    """The study itself, then its scenarios."""
+    scenarios = [Run(variant, name, results) for name, variant in study.scenarios.items()]
+    return [Run(study.base, None, results), *scenarios]
+
+
+def _climate_years(study: Study) -> list[int]:
+    source = study.dataset
+    if isinstance(source, Path):
+        if not source.exists():
+            raise InputError(
+                f"dataset: {source} does not exist. Paths start from the study file's folder."
+            )
+        known = default = layout.climate_years(source)
+    else:
+        known, default = source.climate_years(), source.default_years()
+    if unknown := [year for year in study.climate_years or [] if year not in known]:
+        listed = str(known)[1:-1] if len(known) < 12 else f"{known[0]} to {known[-1]}"
+        raise InputError(
+            f"climate_years: the dataset has no {str(unknown)[1:-1]}. Choose from {listed}."
+        )
+    return study.climate_years or default

@@ -1,0 +1,28 @@
+"""The stages that read a solved year and write tables."""
+
+import pkgutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from lumpwise import files
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.markets.settlement import settle
+from lumpwise.model.solution import SolvedYear
+from lumpwise.settings import Settings
+from lumpwise.workflow.analyses import ANALYSES, Context
+
+
+def read_solved_year(paths: Mapping[str, str | Path]) -> SolvedYear:
+    """From the file of the `system` and of each solution, by name."""
+    return SolvedYear(**{name: files.read_arrays(Path(path)) for name, path in paths.items()})
+
+
+def settle_year(year: SolvedYear, markets: MarketSettings, output: Path) -> None:
+    files.write_tables(output, settle(year, markets))
+
+
+def analyse_year(
+    name: str, year: SolvedYear, settings: Settings, context: Context, output: Path
+) -> None:
+    analyse = pkgutil.resolve_name(ANALYSES[name])
+    files.write_tables(output, analyse(year, settings, context))

@@ -1,0 +1,87 @@
+"""How many threads, how much memory and how much time a job needs, from the problem's size."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from lumpwise.workflow.runs import Run
+
+_EUROPE_ZONE_STEPS = 55 * 8760
+_MAX_THREADS = 4
+
+
+class _Cost(NamedTuple):
+    """A fixed part, and the part that an hourly European year adds."""
+
+    start_seconds: float
+    europe_seconds: float
+    start_mb: float
+    europe_mb: float
+
+
+_COSTS = {
+    "build": _Cost(3, 60, 300, 700),
+    "prepare": _Cost(2, 3, 250, 500),
+    "solve": _Cost(8, 900, 500, 5000),
+    "solve_national": _Cost(6, 300, 500, 4000),
+    "settle": _Cost(3, 30, 300, 1200),
+    "analyse": _Cost(8, 600, 500, 5000),
+    "export": _Cost(6, 15, 450, 1200),
+    "aggregate": _Cost(3, 10, 400, 1000),
+    "report": _Cost(10, 5, 500, 500),
+}
+_SOLVING = ("solve", "solve_national", "analyse")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Expected use. A request adds a margin, and doubles on each retry."""
+
+    seconds: float
+    memory_mb: float
+    threads: int
+
+    def threads_on(self, attempt: int) -> int:
+        return 1 if self.threads == 1 else min(self.threads * attempt, _MAX_THREADS)
+
+    def mem_mb_on(self, attempt: int) -> int:
+        return math.ceil(1.5 * self.memory_mb) * 2 ** (attempt - 1)
+
+    def minutes_on(self, attempt: int) -> int:
+        return math.ceil(10 + 3 * self.seconds / 60) * 2 ** (attempt - 1)
+
+
+def needs(stage: str, run: Run) -> Needs:
+    cost = _COSTS[stage]
+    as_stored, as_modelled = _zone_steps(run)
+    size = (as_stored if stage in ("build", "prepare") else as_modelled) / _EUROPE_ZONE_STEPS
+    years = len(run.years) if stage == "aggregate" else 1
+    seconds = cost.start_seconds + cost.europe_seconds * size * years
+    threads = 2 if stage in _SOLVING and size > 0.2 else 1
+    return Needs(seconds, cost.start_mb + cost.europe_mb * size, threads)
+
+
+@cache
+def _zone_steps(run: Run) -> tuple[float, float]:
+    """Zones x steps of one climate year: in the dataset, and in the model."""
+    study = run.study
+    if isinstance(study.dataset, Path):
+        zones, rows, hours = _stored_size(study.dataset, run.years[0].climate_year)
+    else:
+        zones, rows = study.dataset.size()
+        hours = rows
+    window = study.time.hours or hours - study.time.start_hour
+    steps = max(1, window / max(study.time.step_hours or 0, hours / rows))
+    return zones * rows, len(study.zones or range(zones)) * steps
+
+
+@cache
+def _stored_size(path: Path, climate_year: int) -> tuple[int, int, float]:
+    from lumpwise.data.reading import read_dataset
+
+    dataset = read_dataset(path, [climate_year])
+    demand = dataset.years[climate_year].demand
+    hours = demand["hours"].sum() if "hours" in demand else len(demand)
+    return len(dataset.zones), len(demand), float(hours)

@@ -1,0 +1,61 @@
+"""What the Snakefile does before its rules, and before its first job."""
+
+import os
+import shlex
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from lumpwise.errors import LumpwiseError
+from lumpwise.study.loading import load_study
+from lumpwise.workflow import housekeeping
+from lumpwise.workflow.graph import Graph
+from lumpwise.workflow.runs import Run, runs_of
+
+DEFAULT_STUDY = "demo"
+_checked: set[Path] = set()
+
+
+def load_graph(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> Graph:
+    """Read the study again, since Snakemake's own reader takes the zone NO for `false`."""
+    _shield_interpreter_path()
+    with _plain_errors():
+        if len(configfiles) > 1:
+            raise LumpwiseError("--configfile takes one study. Put variants under `scenarios:`.")
+        return Graph(runs_of(load_study(next(iter(configfiles), DEFAULT_STUDY), overrides)))
+
+
+def begin(graph: Graph) -> None:
+    with _plain_errors():
+        check_unprepared(graph.runs)
+        housekeeping.lock(graph.runs[0])
+        housekeeping.tidy(graph.runs)
+
+
+def check_unprepared(runs: Sequence[Run]) -> None:
+    """Validate the data of every year that has not been through it already."""
+    years = {year.system: year for run in reversed(runs) for year in run.years}
+    waiting = [y for file, y in years.items() if not file.exists() and file not in _checked]
+    if waiting:
+        from lumpwise.workflow.checking import check_years
+
+        check_years(sorted(waiting, key=lambda year: year.run.scenario is not None))
+        _checked.update(year.system for year in waiting)
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except LumpwiseError as error:
+        sys.exit(f"Error: {error}")
+
+
+def _shield_interpreter_path() -> None:
+    """Snakemake hands Python's path to the shell unquoted, which fails if it holds a space."""
+    if shlex.quote(sys.executable) != sys.executable:
+        python = Path(sys.executable)
+        os.environ["PATH"] = f"{python.parent}{os.pathsep}{os.environ['PATH']}"
+        sys.executable = python.name
