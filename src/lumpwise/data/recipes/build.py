@@ -12,7 +12,8 @@ from lumpwise.errors import InputError
 def build_dataset(recipe: AnyRecipe, climate_year: int, sources: Mapping[str, Path]) -> Dataset:
     """The recipe's dataset for one climate year, given the file of each of its `sources()`."""
     if climate_year not in recipe.climate_years():
-        years = ", ".join(map(str, recipe.climate_years()))
+        known = recipe.climate_years()
+        years = ", ".join(map(str, known)) if len(known) < 10 else f"{known[0]} to {known[-1]}"
         raise InputError(
             f"climate_years: the recipe {recipe.recipe} has no year {climate_year}. It has {years}."
         )

@@ -153,7 +153,7 @@ def _links(sites: pd.DataFrame) -> pd.DataFrame:
 
 def _demand_mw(sites: pd.DataFrame, weather: Weather, time: pd.DatetimeIndex) -> Array:
     def shape(celsius: Array, hours: pd.DatetimeIndex) -> Array:
-        routine = _DAILY_DEMAND[hours.hour] * np.where(hours.dayofweek < 5, 1, _WEEKEND_DEMAND)
+        routine = _DAILY_DEMAND[hours.hour] * np.where(hours.day_of_week < 5, 1, _WEEKEND_DEMAND)
         cold = np.maximum(_HEATING_BELOW_CELSIUS - celsius, 0)
         return routine[:, None] + cold * sites.heating_share_per_degree.to_numpy()
 
@@ -189,7 +189,7 @@ def _link_shares(
         if link.current == "AC":
             shares[label] = 1 - _LOOP_FLOW_SHARE * wind_factor(weather.wind[:, start], 0.25)
         else:
-            day = time.dayofyear.to_numpy() - (130 + (start + end) % 12 * _CABLE_MAINTENANCE_DAYS)
+            day = time.day_of_year.to_numpy() - (130 + (start + end) % 12 * _CABLE_MAINTENANCE_DAYS)
             shares[label] = np.where((day >= 0) & (day < _CABLE_MAINTENANCE_DAYS), 0.0, 1.0)
     return shares
 

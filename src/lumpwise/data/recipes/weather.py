@@ -58,21 +58,21 @@ def generate_weather(sites: pd.DataFrame, time: pd.DatetimeIndex, seed: Sequence
         correlation = np.exp(-distance_km / reach_km)
         return _red_noise(correlation, memory_hours, len(time), [*seed, stream])
 
-    winter = _cycle(time.dayofyear, peak=15, period=365)
+    winter = _cycle(time.day_of_year, peak=15, period=365)
     afternoon = _cycle(time.hour, peak=15, period=24)
     spell = _cold_calm_spells(distance_km[0], time, [*seed, _Stream.SPELLS])
+    warmth = noise(_Stream.TEMPERATURE, 1500, 110)
     cloud = np.tanh(noise(_Stream.CLOUD, 500, 20))
     rain = noise(_Stream.RAIN, 900, 1500)
     return Weather(
-        celsius=normal_celsius(sites, time)
-        + _ANOMALY_CELSIUS * noise(_Stream.TEMPERATURE, 1500, 110)
-        - _SPELL_CELSIUS * spell,
+        celsius=normal_celsius(sites, time) + _ANOMALY_CELSIUS * warmth - _SPELL_CELSIUS * spell,
         wind=0.92 * noise(_Stream.WIND, 650, 34)
-        + 0.45 * winter
+        # Westerlies make a winter day mild and a summer day cool.
+        + (0.45 + 0.3 * warmth) * winter
         + 0.08 * afternoon
         - _SPELL_WIND * spell,
         sun=_clear_sky(latitude, time) * (1 - _CLOUD_DEPTH * cloud),
-        runoff=(1 + 0.45 * _cycle(time.dayofyear, peak=165, period=365))
+        runoff=(1 + 0.45 * _cycle(time.day_of_year, peak=165, period=365))
         * np.exp(0.2 * rain - 0.2**2 / 2),
     )
 
@@ -81,7 +81,7 @@ def normal_celsius(sites: pd.DataFrame, time: pd.DatetimeIndex) -> Array:
     """The temperature that the season and the hour alone would give."""
     return (
         sites.mean_celsius.to_numpy(float)
-        - _SEASONAL_CELSIUS * _cycle(time.dayofyear, peak=20, period=365)
+        - _SEASONAL_CELSIUS * _cycle(time.day_of_year, peak=20, period=365)
         + _DAILY_CELSIUS * _cycle(time.hour, peak=15, period=24)
     )
 
@@ -117,7 +117,7 @@ def _red_noise(correlation: Array, memory_hours: float, hours: int, seed: list[i
 def _cold_calm_spells(distance_km: Array, time: pd.DatetimeIndex, seed: list[int]) -> Array:
     """Strength of the blocking highs that sit over the first site one to three times a winter."""
     strength = np.zeros(len(time))
-    day = time.dayofyear.to_numpy() + time.hour.to_numpy() / 24
+    day = time.day_of_year.to_numpy() + time.hour.to_numpy() / 24
     for year in time.year.unique():
         random = np.random.default_rng([*seed, year])
         for _ in range(random.integers(1, 4)):
@@ -130,7 +130,7 @@ def _cold_calm_spells(distance_km: Array, time: pd.DatetimeIndex, seed: list[int
 
 def _clear_sky(latitude: Array, time: pd.DatetimeIndex) -> Array:
     def height(hours: pd.DatetimeIndex) -> Array:
-        declination = np.radians(23.44) * _cycle(hours.dayofyear, peak=172, period=365)
+        declination = np.radians(23.44) * _cycle(hours.day_of_year, peak=172, period=365)
         north = np.radians(latitude)
         noon = _cycle(hours.hour, peak=12, period=24)
         sine = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * noon
