@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# PyPSA otherwise looks online for a newer release whenever it opens a file.
+os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
+
 
 @pytest.fixture(scope="session")
 def shared():
