@@ -1,21 +1,160 @@
 """Which files make up a dataset. The workflow asks at every start, so imports stay light."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+
+from lumpwise.data.names import header_key, nearest
+from lumpwise.errors import InputError
 
 TABLES = ("zones", "plants", "renewables", "storage", "demand_response", "links")
 SERIES = ("demand", "availability", "must_run", "inflow")
+REQUIRED = ("zones", "plants", "demand")
 ABOUT_FILE = "dataset.yaml"
 YEARS_FOLDER = "years"
-TABLE_SUFFIXES = (".csv", ".parquet", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".parquet", ".xlsx", ".xlsm", ".tsv", ".txt")
+UNDATED_YEAR = 2001
+"""The year of rows that are numbered instead of dated."""
+
+_ABOUT_SUFFIXES = (".yaml", ".yml")
+_DATA_SUFFIXES = (".csv", ".parquet", ".xlsx", ".xlsm", ".tsv", ".xls", ".ods")
+
+
+@dataclass
+class Listing:
+    """A folder's files by the name of their table, and what is amiss with the others."""
+
+    files: dict[str, Path] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def is_network(path: Path) -> bool:
+    """Whether `path` is a PyPSA network, as netCDF or as a folder of CSV files."""
+    if path.is_dir():
+        return (path / "buses.csv").is_file() and _years_folder(path) is None
+    return path.suffix.lower() in (".nc", ".nc4", ".netcdf")
 
 
 def climate_years(path: Path) -> list[int]:
-    """The climate years of a dataset, in order."""
-    return sorted(int(f.name) for f in (Path(path) / YEARS_FOLDER).iterdir() if f.name.isdigit())
+    """The climate years of a dataset, in order. A PyPSA network has one: its first snapshot's."""
+    path = Path(path)
+    check_exists(path)
+    if is_network(path):
+        return [_network_year(path)]
+    years = year_folders(path)
+    if not years.files:
+        raise InputError(years.problems + list_tables(path, TABLES).problems)
+    return sorted(map(int, years.files))
 
 
 def input_files(path: Path, climate_year: int) -> list[Path]:
-    """Every file that one climate year's system depends on."""
-    folders = Path(path), Path(path) / YEARS_FOLDER / str(climate_year)
-    suffixes = (*TABLE_SUFFIXES, ".yaml")
-    return [f for folder in folders for f in sorted(folder.iterdir()) if f.suffix in suffixes]
+    """Every file that one climate year's system depends on, misnamed tables included."""
+    path = Path(path)
+    check_exists(path)
+    if not path.is_dir():
+        return [path]
+    year = year_folders(path).files.get(str(climate_year))
+    return [
+        file
+        for folder in filter(None, [path, year])
+        for file in _entries(folder)
+        if file.is_file()
+        and (_table_of(file, TABLES + SERIES) or _is_about(file) or _is_data(file))
+    ]
+
+
+def check_exists(path: Path) -> None:
+    if not path.exists():
+        raise InputError(f"dataset: {path} does not exist.")
+    if not path.is_dir() and not is_network(path):
+        raise InputError(f"dataset: {path} is neither a folder of tables nor a PyPSA .nc file.")
+
+
+def about_file(path: Path) -> Path | None:
+    return next(filter(_is_about, _entries(path)), None)
+
+
+def year_folders(path: Path) -> Listing:
+    listing = Listing()
+    parent = _years_folder(path)
+    for folder in filter(Path.is_dir, _entries(parent) if parent else []):
+        name = folder.name.strip()
+        if not (name.isascii() and name.isdigit() and len(name) <= 4):
+            listing.problems.append(
+                f"{folder}: is not named for a year, as {YEARS_FOLDER}/2009 is."
+            )
+        elif (first := listing.files.setdefault(str(int(name)), folder)) != folder:
+            listing.problems.append(f"{folder}: is the same year as {first.name}. Keep one.")
+    if not listing.files:
+        listing.problems.append(
+            f"{path}: has no climate year. Put demand in {YEARS_FOLDER}/<year>/demand.csv."
+        )
+    return listing
+
+
+def list_tables(folder: Path, names: Sequence[str]) -> Listing:
+    """Find tables whatever the letter case of their files, and account for every other table."""
+    listing = Listing()
+    others = []
+    for file in _entries(folder):
+        if file.is_dir() and file.suffix != ".parquet":
+            continue
+        name = _table_of(file, names)
+        if name is None:
+            others.append(file)
+        elif (first := listing.files.setdefault(name, file)) != file:
+            listing.problems.append(
+                f"{file}: is a second {name} table, with {first.name}. Keep one."
+            )
+    absent = [name for name in names if name not in listing.files]
+    for file in others:
+        stem = file.name.partition(".")[0]
+        meant = nearest(stem, absent, cutoff=0.7) or next(
+            (name for name in absent if header_key(name) in header_key(stem)), None
+        )
+        if meant and (_is_data(file) or header_key(stem) == header_key(meant)):
+            listing.problems.append(
+                f"{file}: would not be read. Save it as {meant}.csv, .xlsx or .parquet, "
+                "or move it out of the dataset."
+            )
+        elif _is_data(file):
+            listing.warnings.append(f"{file}: is not read. Tables here are {', '.join(names)}.")
+    listing.problems += [
+        f"{folder}: has no {name} table ({name}.csv, .xlsx or .parquet)."
+        for name in absent
+        if name in REQUIRED
+    ]
+    return listing
+
+
+def _entries(folder: Path) -> list[Path]:
+    """All but hidden files and the lock files of open workbooks."""
+    try:
+        return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
+
+
+def _table_of(file: Path, names: Sequence[str]) -> str | None:
+    if file.suffix.lower() not in TABLE_SUFFIXES:
+        return None
+    return next((name for name in names if header_key(name) == header_key(file.stem)), None)
+
+
+def _is_data(file: Path) -> bool:
+    return any(suffix.lower() in _DATA_SUFFIXES for suffix in file.suffixes)
+
+
+def _is_about(file: Path) -> bool:
+    return file.stem.lower() == Path(ABOUT_FILE).stem and file.suffix.lower() in _ABOUT_SUFFIXES
+
+
+def _years_folder(path: Path) -> Path | None:
+    return next((f for f in _entries(path) if f.name.lower() == YEARS_FOLDER and f.is_dir()), None)
+
+
+def _network_year(path: Path) -> int:
+    from lumpwise.data.network.snapshots import first_year
+
+    return first_year(path)

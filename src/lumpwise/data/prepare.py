@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from lumpwise.data.dataset import Dataset, Year
 from lumpwise.data.names import some
 from lumpwise.data.region import find_zones, keep_zones
-from lumpwise.data.schema import TABLE_SCHEMAS, complete, labels, with_defaults
+from lumpwise.data.schema import TABLE_SCHEMAS, complete, labels
 from lumpwise.data.settings import SystemSettings
 from lumpwise.data.steps import Floats, Steps, choose_steps
+from lumpwise.data.tabular.table import with_defaults
 from lumpwise.errors import InputError
 from lumpwise.model.system import System, make_system
 

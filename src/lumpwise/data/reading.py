@@ -1,42 +1,112 @@
 """Read a dataset from its files."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
+import pydantic
 import yaml
 
 from lumpwise.data import layout
-from lumpwise.data.dataset import About, Dataset, Year
-from lumpwise.data.schema import TABLE_SCHEMAS, complete
+from lumpwise.data.about import FORMAT_VERSION, About
+from lumpwise.data.dataset import Dataset
+from lumpwise.data.names import some, suggestion
+from lumpwise.data.tabular.findings import Findings
+from lumpwise.data.tabular.limits import UnreadableError, check_bytes
+from lumpwise.data.tabular.text import find_encoding
+from lumpwise.data.validation import Named, Review, assemble
+from lumpwise.errors import InputError
 
-
-def _read(folder: Path, names: Iterable[str]) -> dict[str, Any]:
-    tables = {}
-    for name in names:
-        if (file := folder / f"{name}.parquet").exists():
-            tables[name] = pd.read_parquet(file)
-        elif (file := folder / f"{name}.csv").exists():
-            dates = ["time"] if name in layout.SERIES else None
-            tables[name] = pd.read_csv(file, keep_default_na=False, na_values="", parse_dates=dates)
-    return tables
+logger = logging.getLogger(__name__)
 
 
 def read_dataset(path: Path, climate_years: Iterable[int] | None = None) -> Dataset:
-    """A dataset with the given climate years, or with all."""
+    """A folder of tables or a PyPSA network, validated, with the given climate years or all.
+
+    Raises one `InputError` with every problem found.
+    """
     path = Path(path)
-    about = path / layout.ABOUT_FILE
-    dataset = complete(
-        Dataset(
-            **_read(path, layout.TABLES),
-            years={
-                year: Year(**_read(path / layout.YEARS_FOLDER / str(year), layout.SERIES))
-                for year in climate_years or layout.climate_years(path)
-            },
-            about=About(**yaml.safe_load(about.read_text())) if about.exists() else About(),
-        )
-    )
-    for name, schema in TABLE_SCHEMAS.items():
-        schema.validate(getattr(dataset, name))
+    layout.check_exists(path)
+    wanted = None if climate_years is None else list(climate_years)
+    if layout.is_network(path):
+        from lumpwise.data.network.reading import read_network
+
+        dataset = read_network(path)
+        if absent := _absent_years(path, wanted, list(dataset.years)):
+            raise InputError(absent)
+    else:
+        dataset = _read_folder(path, wanted)
+    for warning in dataset.warnings:
+        logger.warning(warning)
     return dataset
+
+
+def _read_folder(path: Path, wanted: list[int] | None) -> Dataset:
+    review = Review()
+    file = layout.about_file(path)
+    about = About() if file is None else _read_about(file, review.open(_label(path, file)))
+
+    def sources(folder: Path, names: Sequence[str]) -> dict[str, Named]:
+        files = note(layout.list_tables(folder, names))
+        return {name: (_label(path, files[name]), files[name]) for name in names if name in files}
+
+    def note(listing: layout.Listing) -> dict[str, Path]:
+        review.problems += [_label(path, problem) for problem in listing.problems]
+        review.warnings += [_label(path, warning) for warning in listing.warnings]
+        return listing.files
+
+    tables = sources(path, layout.TABLES)
+    folders = {int(year): folder for year, folder in note(layout.year_folders(path)).items()}
+    review.problems += _absent_years(path, wanted, sorted(folders))
+    years = {
+        year: sources(folders[year], layout.SERIES)
+        for year in sorted(folders)
+        if wanted is None or year in wanted
+    }
+    return assemble(tables, years, about, review)
+
+
+def _label(dataset: Path, place: Path | str) -> str:
+    """A path from the dataset's folder on, which is as true in a report as in a terminal."""
+    return (
+        dataset.resolve().name + str(place).removeprefix(str(dataset))
+        if dataset.name
+        else str(place)
+    )
+
+
+def _absent_years(path: Path, wanted: list[int] | None, present: list[int]) -> list[str]:
+    absent = [year for year in wanted or [] if year not in present]
+    if not absent or not present:
+        return []
+    return [f"climate_years: {path.name} has no {some(absent)}. It has {some(present, 40)}."]
+
+
+def _read_about(file: Path, findings: Findings) -> About:
+    try:
+        check_bytes(file.stat().st_size)
+        content = file.read_bytes()
+        stated = yaml.safe_load(content.decode(find_encoding(content, findings))) or {}
+    except (OSError, ValueError, UnreadableError, yaml.YAMLError) as error:
+        findings.refuse(f"cannot be read: {' '.join(str(error).split())}")
+        return About()
+    if not isinstance(stated, dict):
+        findings.refuse("must hold keys and values, such as `title: My data`.")
+        return About()
+    version = stated.get("format_version")
+    if str(version).replace(".", "", 1).isdecimal() and float(str(version)) > FORMAT_VERSION:
+        # At once and alone: by today's rules, the rest of a newer dataset may well look wrong.
+        raise InputError(
+            f"{findings.name}: the dataset has format version {version}, and this lumpwise reads "
+            f"up to version {FORMAT_VERSION}. Upgrade lumpwise."
+        )
+    try:
+        return About.model_validate(stated)
+    except pydantic.ValidationError as error:
+        for entry in error.errors():
+            key = ".".join(map(str, entry["loc"]))
+            if entry["type"] == "extra_forbidden":
+                findings.refuse(f"unknown key {key!r}.{suggestion(key, About.model_fields)}")
+            else:
+                findings.refuse(f"{key}: {entry['msg']}.")
+        return About()

@@ -4,14 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
 from lumpwise.data.dataset import Dataset
-
-# Far above any power system, and far below what solvers take for infinity.
-LARGEST = 1e12
+from lumpwise.data.tabular.table import with_defaults
 
 NOT_NEGATIVE = pa.Check.ge(0, error="must be 0 or more")
 POSITIVE = pa.Check.gt(0, error="must be above 0")
@@ -19,8 +16,8 @@ SHARE = pa.Check.in_range(0, 1, error="must be a share from 0 to 1")
 POSITIVE_SHARE = pa.Check.in_range(0, 1, include_min=False, error="must be a share above 0, to 1")
 SHARE_BELOW_ONE = pa.Check.in_range(0, 1, include_max=False, error="must be a share, 0 to below 1")
 ZONE_NAME = pa.Check(
-    lambda names: ~names.str.contains(r"[:<>*]|^(?i:time|hours)$"),
-    error="must not hold : < > or *, nor be `time` or `hours`",
+    lambda names: ~names.str.contains(r"[:<>*]|^(?i:time|date|hours?)$"),
+    error="must not hold : < > or *, nor be time, date, hour or hours",
 )
 
 
@@ -111,7 +108,6 @@ TABLE_SCHEMAS = {
     ),
 }
 
-HOURS = _number("h", "Length of the step.", POSITIVE, default=None)
 SERIES_VALUES = {
     "demand": _number("MW", "A column for every zone.", NOT_NEGATIVE),
     "availability": _number(
@@ -132,10 +128,6 @@ SERIES_OWNERS = {
 """The tables whose rows a series may have columns for."""
 
 
-def is_number(column: pa.Column) -> bool:
-    return str(column.dtype).startswith(("float", "int"))
-
-
 def labels(table: pd.DataFrame) -> list[str]:
     """How each row is known: `ZONE`, `ZONE:technology` or `FROM>TO`."""
     if "from_zone" in table:
@@ -147,16 +139,6 @@ def labels(table: pd.DataFrame) -> list[str]:
 
 def zone_columns(table: pd.DataFrame) -> Sequence[str]:
     return ("from_zone", "to_zone") if "from_zone" in table else ("zone",)
-
-
-def with_defaults(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
-    """A table with exactly the schema's columns and types, its blanks filled by their defaults."""
-    columns = {}
-    for name, column in schema.columns.items():
-        values = table[name] if name in table else pd.Series(np.nan, table.index)
-        values = values.astype(float if is_number(column) else "str")
-        columns[name] = values if pd.isna(column.default) else values.fillna(column.default)
-    return pd.DataFrame(columns)
 
 
 def complete(dataset: Dataset) -> Dataset:

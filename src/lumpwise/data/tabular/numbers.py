@@ -1,0 +1,123 @@
+"""Numbers with a decimal point or comma, and with or without marks between thousands."""
+
+from collections.abc import Collection, Hashable
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from lumpwise.data.tabular.findings import Findings, shown
+
+LARGEST = 1e12
+"""Far above any power system, and far below what solvers take for infinity."""
+
+Floats = NDArray[np.float64]
+
+_EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def read_numbers(
+    cells: pd.DataFrame,
+    findings: Findings,
+    *,
+    point_is_decimal: bool = True,
+    shares: Collection[str] = (),
+) -> pd.DataFrame:
+    """Floats, missing where a cell is blank or refused. Columns of `shares` may hold `5%`.
+
+    `1.234` and `1,234` are read as the table's other numbers are written, and are refused if
+    those do not tell.
+    """
+    values = np.full(cells.shape, np.nan, order="F")
+    wrong = np.zeros(cells.shape, bool, order="F")
+    unsure = np.zeros(cells.shape, bool, order="F")
+    marks_seen: set[str] = set()
+    undecided = []
+    for position, (name, column) in enumerate(cells.items()):
+        values[:, position], text = _split(column)
+        if text is None:
+            continue
+        filled = _mask(pc.not_equal(text, ""))
+        either_way = _mask(pc.match_substring_regex(text, _EITHER_WAY))
+        for mark in ".,":
+            read = _parse(text, mark, name in shares)
+            found = ~np.isnan(read) & ~either_way
+            values[found, position] = read[found]
+            if mark not in marks_seen and (found & _mask(pc.match_substring(text, mark))).any():
+                marks_seen.add(mark)
+            if not (filled & np.isnan(values[:, position])).any():
+                break
+        wrong[:, position] = filled & ~either_way & np.isnan(values[:, position])
+        if either_way.any():
+            undecided.append((position, either_way, text.filter(either_way)))
+
+    for position, rows, text in undecided:
+        if len(marks_seen) == 1:
+            values[rows, position] = _parse(text, next(iter(marks_seen)), False)
+        elif not marks_seen and point_is_decimal:
+            has_comma = _mask(pc.match_substring(text, ","))
+            values[rows, position] = np.where(has_comma, np.nan, _parse(text, ".", False))
+        unsure[:, position] = rows & np.isnan(values[:, position])
+
+    def two_readings(row: Hashable, column: str) -> str:
+        cell = str(cells.at[row, column]).strip()
+        return (
+            f"{shown(cell)} could have decimals or thousands. "
+            f"Write {cell}0 for the first or {cell[:-4]}{cell[-3:]} for the second."
+        )
+
+    huge = np.abs(values) > LARGEST
+    values[huge] = np.nan
+    for marks, problem in [
+        (wrong, lambda row, column: f"{shown(cells.at[row, column])} is not a number."),
+        (unsure, two_readings),
+        (huge, lambda row, column: f"{shown(cells.at[row, column])} is beyond {LARGEST:g}."),
+    ]:
+        findings.refuse_cells(pd.DataFrame(marks, cells.index, cells.columns), problem)
+    return pd.DataFrame(values, cells.index, cells.columns, copy=False)
+
+
+def _split(column: pd.Series) -> tuple[Floats | float, pa.Array | None]:
+    """The cells that are numbers already, and the others as text."""
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(float, na_value=np.nan), None
+    values: Floats | float = np.nan
+    if not isinstance(column.dtype, pd.StringDtype):
+        column = column.astype(object)
+        is_number = np.array(
+            [isinstance(x, Real | Decimal) and type(x) is not bool for x in column], bool
+        )
+        values = column.where(is_number).to_numpy(float)
+        column = column.mask(is_number).astype("str")
+    text = pa.chunked_array(pa.array(column, pa.large_string())).combine_chunks()
+    return values, pc.utf8_trim_whitespace(text.fill_null(""))
+
+
+def _parse(text: pa.Array, mark: str, percent: bool) -> Floats:
+    """The numbers that are well formed with this decimal `mark`."""
+    try:
+        plain = (
+            text
+            if mark == "."
+            else pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
+        )
+        return pc.cast(plain, pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        pass
+    text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\u2212", "-")
+    thousands = "[{} '\u2019]".format("," if mark == "." else ".")
+    whole = rf"(\d+|[1-9]\d{{0,2}}({thousands}\d{{3}})+)"
+    number = rf"[+-]?({whole}([{mark}]\d*)?|[{mark}]\d+)"
+    ending = r"([eE][+-]?\d+| ?%)?" if percent else r"([eE][+-]?\d+)?"
+    text = pc.if_else(pc.match_substring_regex(text, f"^{number}{ending}$"), text, None)
+    text = pc.replace_substring(pc.replace_substring_regex(text, thousands, ""), mark, ".")
+    text = pc.replace_substring(text, "%", "e-2")
+    return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _mask(array: pa.Array) -> NDArray[np.bool_]:
+    return array.to_numpy(zero_copy_only=False)

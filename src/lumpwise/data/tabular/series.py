@@ -1,0 +1,114 @@
+"""Read a table of time series: a column of times, and a column of numbers for each name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+import pandera.pandas as pa
+
+from lumpwise.data.names import header_key, name_key
+from lumpwise.data.tabular.cells import Cells, Source, as_text, load_cells, name_columns
+from lumpwise.data.tabular.clock import on_change_night, refuse_repeats, undo_clock_changes
+from lumpwise.data.tabular.dates import read_times
+from lumpwise.data.tabular.findings import Findings
+from lumpwise.data.tabular.numbers import read_numbers
+from lumpwise.data.tabular.table import check_values, unit_of
+
+HOURS = pa.Column(float, pa.Check.gt(0, error="must be above 0"))
+
+_TIME_HEADINGS = {
+    **dict.fromkeys(["time", "timestamp", "datetime", "snapshot"], "time"),
+    **{name: name for name in ("date", "hour", "hours")},
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rows in the order of time, all indexed by their numbers in the file."""
+
+    values: pd.DataFrame
+    times: pd.Series | None
+    """None where the table has none. Rows whose time was refused are left out."""
+    hours: pd.Series | None
+    """None where the table does not state them."""
+    utc_offset: pd.Timedelta | None
+    header_row: int | None
+    lost_rows: bool = False
+    """Some times could not be read."""
+
+
+def check_series(
+    source: Source, names: Sequence[str] | None, column: pa.Column, findings: Findings
+) -> Series | None:
+    """As much of a series as can be read. Its columns must be among `names`, if those are known."""
+    cells = load_cells(source, ["time", *(names or []), *_TIME_HEADINGS], findings)
+    if cells is None:
+        return None
+    if cells.frame.empty:
+        findings.refuse("has no rows.")
+        return None
+    known = {name_key(name): name for name in names or []}
+
+    def find(heading: str) -> str | None:
+        found = known.get(name_key(heading)) or _TIME_HEADINGS.get(header_key(heading))
+        return found or (heading or None if names is None else None)
+
+    written = name_columns(_with_time_heading(cells), find, ["time", *known.values()], findings)
+    stamps = _stamps(written, cells, findings)
+    numbers = read_numbers(
+        written.drop(columns=["time", "date", "hour"], errors="ignore"),
+        findings,
+        point_is_decimal=cells.point_is_decimal,
+        shares=set(written) - {"hours"} if unit_of(column) == "share" else (),
+    )
+    times, offset = (None, None) if stamps is None else read_times(stamps, findings)
+    if times is not None and offset is None:
+        # Some platforms keep an empty row for the hour that spring skips.
+        skipped = on_change_night(times, 3) & numbers.isna().all(axis=1)
+        if skipped.any() and times[skipped].dt.hour.nunique() == 1 and len(numbers.columns):
+            times, numbers = times[~skipped], numbers[~skipped]
+        times = undo_clock_changes(times, findings)
+    values = numbers.drop(columns="hours", errors="ignore")
+    check_values(values, column, findings)
+    if "hours" in numbers:
+        check_values(numbers[["hours"]], HOURS, findings)
+    series = Series(values, None, numbers.get("hours"), offset, cells.header_row)
+    if times is None:
+        return series
+    refuse_repeats(times.dropna(), findings)
+    if times.hasnans:
+        # The gap that an unreadable time leaves is no second problem.
+        findings.broken_rows.update(times.index[times.isna().shift(fill_value=False)])
+        series = replace(series, lost_rows=True)
+    times = times.dropna().drop_duplicates().sort_values()
+    if not times.index.equals(values.index):
+        hours = None if series.hours is None else series.hours[times.index]
+        series = replace(series, values=values.loc[times.index], hours=hours)
+    return replace(series, times=times)
+
+
+def _with_time_heading(cells: Cells) -> Cells:
+    """pandas writes an index that has no name as a first column without a heading."""
+    first, *others = cells.frame.columns
+    if first or any(_TIME_HEADINGS.get(header_key(name)) in ("time", "date") for name in others):
+        return cells
+    return replace(cells, frame=cells.frame.set_axis(["time", *others], axis=1))
+
+
+def _stamps(written: pd.DataFrame, cells: Cells, findings: Findings) -> pd.Series | None:
+    """One column of times, from `time` or `date`, or from `date` with a `time` or an `hour`."""
+    parts = [written[name] for name in ("date", "time", "hour") if name in written]
+    if len(parts) == 1:
+        return parts[0]
+    if len(parts) == 2 and "date" in written:
+        date, clock = map(as_text, parts)
+        hour = pd.to_numeric(clock, errors="coerce").astype(float)
+        if hour.count():
+            hour -= hour.min() > 0  # ENTSO-E counts hours from 1 to 24
+            clock = hour.map("{:g}:00".format)
+        return date.str.removesuffix(" 00:00:00") + " " + clock
+    if parts:
+        findings.refuse("has no `date` beside it. Did you mean 'hours'?", cells.header_row, "hour")
+    else:
+        findings.refuse("is missing.", cells.header_row, "time")
+    return None
