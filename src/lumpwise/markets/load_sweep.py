@@ -1,0 +1,118 @@
+"""Plans and lost opportunity cost as the market grows: Figures 2 to 4 of Stevens et al. (2024)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lumpwise.errors import InputError
+from lumpwise.markets.accounts import PLANT_KINDS, incentives
+from lumpwise.markets.capacity_market import run_market
+from lumpwise.markets.checks import require_passed, run_checks
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.markets.summary import Tables, YearSummary, summarise
+from lumpwise.markets.sweep_settings import LoadSweepSettings
+from lumpwise.model.solution import SolvedYear
+from lumpwise.model.system import MODELS, VARIABLES, System, isolate_countries, make_system
+from lumpwise.solve.engines import solve
+from lumpwise.solve.settings import SolverSettings
+
+# A tiny model takes far longer to build than to solve, so its loads are solved together, as
+# islands of one system with at most this many plants x steps.
+_BATCH_SIZE = 100
+_PLACES = ("country", "plant_zone", "renewable_zone", "storage_zone", "link_from", "link_to")
+_LOC_COLUMNS = ["loc_eur", "revenue_shortfall_eur", "foregone_opportunity_eur"]
+
+
+def sweep_load(
+    system: System, sweep: LoadSweepSettings, solver: SolverSettings, markets: MarketSettings
+) -> Tables:
+    """`load_sweep`, by load and scheme, and `load_sweep_plan`, by load, model and plant."""
+    rows, plans = [], []
+    for load_mw, summary in summarise_loads(system, sweep.loads_mw, solver, markets):
+        rows += [{"load_mw": load_mw} | row for row in _schemes(system, summary, markets)]
+        plans.append(summary.plan.assign(load_mw=load_mw))
+    columns = ["load_mw", "model", "zone", "technology", "change_mw", "change_units"]
+    return {
+        "load_sweep": pd.DataFrame(rows).astype({"matches_plan": "boolean"}),
+        "load_sweep_plan": pd.concat(plans, ignore_index=True)[columns],
+    }
+
+
+def summarise_loads(
+    system: System, loads_mw: Sequence[float], solver: SolverSettings, markets: MarketSettings
+) -> Iterator[tuple[float, YearSummary]]:
+    """Solve and check each load. A summary's `models` and bound are those of its whole batch."""
+    peak_mw = system.demand_mw.values.sum(axis=1).max()
+    if peak_mw <= 0:
+        raise InputError("load_sweep: the system has no demand to scale.")
+    size = max(_BATCH_SIZE // max(system.availability.size, 1), 1)
+    for start in range(0, len(loads_mw), size):
+        batch = loads_mw[start : start + size]
+        islands = _side_by_side(system, np.array(batch) / peak_mw)
+        # All of a batch's gap could fall on its smallest load.
+        settings = solver.model_copy(update={"gap": solver.gap * min(batch) / sum(batch)})
+        solved = {model: solve(islands, model, settings) for model in MODELS}
+        if markets.needs_national_plan:
+            isolated = isolate_countries(islands)
+            same = isolated.sizes["link"] == islands.sizes["link"]
+            solved["national"] = (
+                solved["discrete"] if same else solve(isolated, "discrete", settings)
+            )
+        summary = summarise(SolvedYear(islands, **solved))
+        require_passed(run_checks(summary, markets, {}))
+        for index, load_mw in enumerate(batch):
+            yield load_mw, _one_island(summary, f"{index} ")
+
+
+def _side_by_side(system: System, scales: np.ndarray) -> System:
+    """Unconnected copies, each with its demand scaled and its number before its zones' names."""
+
+    def numbered(names: np.ndarray) -> list[str]:
+        return [f"{index} {name}" for index in range(len(scales)) for name in names]
+
+    values = {name: np.tile(system[name].values, len(scales)) for name in VARIABLES}
+    values |= {name: np.array(numbered(system[name].values)) for name in _PLACES}
+    values["hours"] = system.hours.values
+    values["demand_mw"] = np.kron(scales, system.demand_mw.values)
+    return make_system(
+        system.time.values,
+        numbered(system.zone.values),
+        climate_year=system.climate_year,
+        year_share=system.year_share,
+        **values,
+    )
+
+
+def _one_island(summary: YearSummary, prefix: str) -> YearSummary:
+    def select(table: pd.DataFrame) -> pd.DataFrame:
+        rows = table[table["zone"].str.startswith(prefix)].reset_index(drop=True)
+        return rows.assign(zone=rows["zone"].str.removeprefix(prefix))
+
+    tables = summary.to_tables()
+    return replace(summary, **{name: select(t) for name, t in tables.items() if "zone" in t})
+
+
+def _schemes(system: System, summary: YearSummary, markets: MarketSettings) -> Iterator[dict]:
+    energy_price = summary.energy_prices.groupby("scheme")["mean_eur_per_mwh"].mean()
+
+    def row(scheme: str, prices: str, table: pd.DataFrame) -> dict:
+        totals = table[_LOC_COLUMNS].sum().to_dict()
+        return {"scheme": scheme, **totals, "energy_price_eur_per_mwh": energy_price[prices]}
+
+    blank = dict.fromkeys(["capacity_price_eur_per_mw", "matches_plan", "loc_bound_eur"], np.nan)
+    yield row("merit_order", "merit_order", incentives(summary.merit_order)) | blank
+    # Proposition 2: at worst, a whole unit is wasted for each balance.
+    plants = summary.convex_hull[summary.convex_hull["kind"].isin(PLANT_KINDS)]
+    plants = plants[plants["most_change_mw"] > plants["least_change_mw"]]
+    dearest_unit = (plants["fixed_cost"] * plants["unit_size_mw"]).to_numpy().max(initial=0)
+    yield row("convex_hull", "convex_hull", incentives(summary.convex_hull)) | {
+        "loc_bound_eur": dearest_unit * system.demand_mw.size
+    }
+    for name, market in markets.capacity_markets.items():
+        outcome = run_market(summary, market)
+        yield row(name, "merit_order", outcome.incentives) | {
+            "capacity_price_eur_per_mw": outcome.capacity_prices["price_eur_per_mw"].mean(),
+            "matches_plan": bool(outcome.capacity_prices["matches_plan"].all()),
+        }
