@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile pyproject.toml --universal --python-version 3.11 \
 	--no-header --no-annotate --quiet
 
-.PHONY: demo install test test-slow test-cluster lint reference pins
+.PHONY: demo install test test-slow test-cluster test-install lint reference pins
 
 demo: install
 	$(BIN)/lumpwise run demo --cores $(CORES)
@@ -23,6 +23,10 @@ test-slow: $(VENV)/installed-dev
 # Installs SLURM and starts it on loopback for the length of the tests. Needs root and Debian.
 test-cluster: $(VENV)/installed-dev
 	tests/cluster/with-slurm $(BIN)/python -m pytest -m cluster tests/cluster
+
+# Installs a wheel and a git URL into new environments, and runs the demo with each.
+test-install: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -m install tests/install
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -29,7 +29,7 @@ rule stamp:
 rule aggregate:
     """Join the climate years into results.nc, tables/ and networks/."""
     input:
-        lambda w: [file for year in graph.run(w).years for file in year.outputs],
+        graph.of_run("outputs"),
         graph.of_run("results_stamp"),
     output:
         "{folder}/results.nc",

@@ -44,3 +44,20 @@ rule analyse:
         "analyse {wildcards.analysis} {wildcards.year}"
     script:
         "../scripts/analyse.py"
+
+
+rule theory:
+    """Work out a paper's own model, for the figures beside the zonal results."""
+    output:
+        tables=f"{WORK}/theory/{{paper}}-{{key}}.zip",
+    log:
+        f"{LOGS}/theory/{{paper}}-{{key}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        theory=graph.theory,
+    message:
+        "theory of {wildcards.paper}"
+    script:
+        "../scripts/theory.py"

@@ -1,8 +1,7 @@
 from pathlib import Path
 
-from lumpwise.data.pypsa_export import to_network
-
 from lumpwise import files
+from lumpwise.data.pypsa_export import to_network
 from lumpwise.workflow.job import job
 
 with job(snakemake):

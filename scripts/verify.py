@@ -1,7 +1,7 @@
-from pathlib import Path
+import pandas as pd
 
+from lumpwise.markets.checks import require_passed
 from lumpwise.workflow.job import job
-from lumpwise.workflow.verifying import verify
 
 with job(snakemake):
-    verify(Path(snakemake.input.checks))
+    require_passed(pd.read_csv(snakemake.input.checks))

@@ -7,6 +7,15 @@ import pytest
 os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """No test reads or fills the user's download cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LUMPWISE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.delenv("LUMPWISE_MIRROR", raising=False)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of published data that may not be committed."""

@@ -17,7 +17,7 @@ from lumpwise.study.loading import StudySource, load_study
 from lumpwise.workflow.checking import CheckedYear, check_years
 from lumpwise.workflow.reporting import current_folders, report_again
 from lumpwise.workflow.runs import runs_of
-from lumpwise.workflow.startup import check_unprepared
+from lumpwise.workflow.startup import check_unfinished
 
 
 def init(folder: str | Path) -> Path:
@@ -43,7 +43,7 @@ def run(
     """Bring `results/<name>/` up to date, and open it."""
     loaded = load_study(study, overrides)
     runs = runs_of(loaded)
-    check_unprepared(runs)
+    check_unfinished(runs)
     options = [
         *(["--cores", str(cores)] if cores else []),
         *(["--profile", profile] if profile else []),

@@ -25,8 +25,8 @@ def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path, for a file or a folder, that becomes `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(prefix=PARTIAL_PREFIX, dir=path.parent))
+    draft = scratch / path.name
     try:
-        draft = scratch / path.name
         yield draft
         for file in draft.rglob("*") if draft.is_dir() else [draft]:
             if file.is_file():
@@ -36,6 +36,11 @@ def atomic(path: Path) -> Iterator[Path]:
         if path.is_dir():
             path.rename(scratch / f"{path.name}.replaced")
         draft.replace(path)
+    except (OSError, RuntimeError):
+        # HDF5 reports a full disk as any other fault. One more write tells them apart.
+        with (draft if draft.is_file() else scratch / "probe").open("ab") as handle:
+            handle.write(bytes(1 << 16))
+        raise
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

@@ -13,7 +13,7 @@ from lumpwise.errors import InputError
 from lumpwise.study.loading import StudyFile
 from lumpwise.workflow import housekeeping
 from lumpwise.workflow.runs import runs_of
-from lumpwise.workflow.startup import check_unprepared
+from lumpwise.workflow.startup import check_unfinished
 
 
 def run_workflow(
@@ -26,7 +26,7 @@ def run_workflow(
 ) -> bool:
     """Whether every job succeeded. `options` go to Snakemake as they are."""
     runs = runs_of(study)
-    check_unprepared(runs)
+    check_unfinished(runs)
     with ExitStack() as stack:
         if dry_run:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator
 from lumpwise.data.recipes.settings import Recipe
 from lumpwise.data.settings import SystemSettings
 from lumpwise.markets.settings import MarketSettings
+from lumpwise.markets.sweep_settings import LoadSweepSettings
 from lumpwise.report.settings import ReportSettings
 from lumpwise.settings import Settings, StudyPath
 from lumpwise.solve.settings import SolverSettings
@@ -54,6 +55,8 @@ class Study(MarketSettings, SystemSettings, _Identity):
 
     solver: SolverSettings = SolverSettings()
     """How the plans are found."""
+    load_sweep: LoadSweepSettings | None = None
+    """Solve and settle again over a range of loads, as in the paper's Figures 2 to 4."""
     report: ReportSettings = ReportSettings()
     """What the report shows."""
     scenarios: dict[Name, dict[str, Any]] = Field(default_factory=dict)

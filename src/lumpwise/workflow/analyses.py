@@ -6,8 +6,15 @@ from pathlib import Path
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.solve.settings import SolverSettings
 
-ANALYSES: dict[str, str] = {}
+_DESIGNS: tuple[str, ...] = ()
+
+ANALYSES = {"load_sweep": "lumpwise.workflow.settling:sweep_loads"} | {
+    name: f"lumpwise.markets.designs.{name}.analysis:analyse" for name in _DESIGNS
+}
 """Where to find each `analyse(year, settings, context) -> tables`. Imported only by its job."""
+
+PAPERS = {name: f"lumpwise.markets.designs.{name}.paper:tabulate" for name in _DESIGNS}
+"""Where to find each `tabulate(theory) -> tables`, which runs once if the key has `theory`."""
 
 
 @dataclass(frozen=True)

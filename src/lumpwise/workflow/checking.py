@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from lumpwise import files
 from lumpwise.data.prepare import prepare_year
 from lumpwise.data.reading import read_dataset
 from lumpwise.data.recipes.build import build_dataset
 from lumpwise.data.settings import SystemSettings
 from lumpwise.errors import InputError
+from lumpwise.markets.settings import MarketSettings
 from lumpwise.model.system import System
+from lumpwise.study.schema import Study
 from lumpwise.workflow.runs import YearRun
 
 _NOUNS = {
@@ -49,6 +52,7 @@ def check_years(years: Iterable[YearRun]) -> list[CheckedYear]:
             continue
         try:
             system = prepare(year)
+            check_names(year.study, system)
         except InputError as error:
             prefix = f"scenarios.{year.run.scenario}: " if year.run.scenario else ""
             problems += [prefix + line for line in error.problems if line not in problems]
@@ -63,8 +67,24 @@ def check_years(years: Iterable[YearRun]) -> list[CheckedYear]:
 
 def prepare(year: YearRun) -> System:
     source = year.study.dataset
+    if year.system.exists():
+        return files.read_arrays(year.system)
     if isinstance(source, Path) or year.dataset.exists():
         dataset = read_dataset(year.dataset, [year.climate_year])
     else:
         dataset = build_dataset(source, year.climate_year, {})
     return prepare_year(dataset, year.climate_year, year.study.section(SystemSettings))
+
+
+def check_names(study: Study, system: System) -> None:
+    """Ask each section that names zones, plants or markets whether they exist."""
+    markets = study.section(MarketSettings)
+    sections = [markets, *(section for _, section in study)]
+    problems = [
+        problem
+        for section in sections
+        if hasattr(section, "problems")
+        for problem in section.problems(system, markets)
+    ]
+    if problems:
+        raise InputError(problems)

@@ -47,6 +47,11 @@ class Graph:
     def of_run(self, attribute: str) -> Callable[[Wildcards], Any]:
         return lambda wildcards: attrgetter(attribute)(self.run(wildcards))
 
+    def theory(self, wildcards: Wildcards) -> Any:
+        paper, name = wildcards.paper, f"{wildcards.paper}-{wildcards.key}"
+        run = next(r for r in self.runs if paper in r.papers and r.papers[paper].stem == name)
+        return getattr(run.study, paper).theory
+
     def built_dataset(self, wildcards: Wildcards) -> list[Path]:
         """A user's own files are in the key by content, so their dates must not count too."""
         year = self.year(wildcards)

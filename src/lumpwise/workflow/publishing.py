@@ -28,7 +28,9 @@ def publish(run: Run, years: Sequence[YearRun]) -> None:
             for model, network in year.networks.items():
                 files.link(network, networks / f"{year.climate_year}-{model}.nc")
     aggregate(
-        [YearFiles(y.climate_year, y.system, y.solutions, y.tables) for y in years], run.folder
+        [YearFiles(y.climate_year, y.system, y.solutions, y.tables) for y in years],
+        run.folder,
+        study_tables=[file for file in run.tables if file.exists()],
     )
 
 

@@ -22,7 +22,7 @@ from lumpwise.errors import InputError
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.study.loading import StudyFile
 from lumpwise.study.schema import Study
-from lumpwise.workflow.analyses import ANALYSES
+from lumpwise.workflow.analyses import ANALYSES, PAPERS
 
 RESULTS = Path("results")
 MODELS = ("continuous", "convex_hull", "discrete")
@@ -65,6 +65,25 @@ class Run:
     @cached_property
     def years(self) -> list["YearRun"]:
         return [YearRun(self, year) for year in _climate_years(self.study)]
+
+    @cached_property
+    def papers(self) -> dict[str, Path]:
+        """The tables of each paper's own model that the study asks for."""
+        return {
+            name: self.work / "theory" / f"{name}-{key_of(theory, versions.PACKAGE_VERSION)}.zip"
+            for name in PAPERS
+            if (theory := getattr(getattr(self.study, name), "theory", None)) is not None
+        }
+
+    @property
+    def tables(self) -> list[Path]:
+        """Those that belong to no single climate year."""
+        return list(self.papers.values())
+
+    @property
+    def outputs(self) -> list[Path]:
+        """All that aggregation reads."""
+        return [*self.tables, *(file for year in self.years for file in year.outputs)]
 
     @cached_property
     def fingerprint(self) -> str:

@@ -4,9 +4,12 @@ import pkgutil
 from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
+
 from lumpwise import files
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.markets.settlement import settle
+from lumpwise.markets.sweep_settings import LoadSweepSettings
 from lumpwise.model.solution import SolvedYear
 from lumpwise.settings import Settings
 from lumpwise.workflow.analyses import ANALYSES, Context
@@ -19,6 +22,14 @@ def read_solved_year(paths: Mapping[str, str | Path]) -> SolvedYear:
 
 def settle_year(year: SolvedYear, markets: MarketSettings, output: Path) -> None:
     files.write_tables(output, settle(year, markets))
+
+
+def sweep_loads(
+    year: SolvedYear, sweep: LoadSweepSettings, context: Context
+) -> dict[str, pd.DataFrame]:
+    from lumpwise.markets.load_sweep import sweep_load
+
+    return sweep_load(year.system, sweep, context.solver, context.markets)
 
 
 def analyse_year(

@@ -29,20 +29,24 @@ def load_graph(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> Gra
 
 def begin(graph: Graph) -> None:
     with _plain_errors():
-        check_unprepared(graph.runs)
+        check_unfinished(graph.runs)
         housekeeping.lock(graph.runs[0])
         housekeeping.tidy(graph.runs)
 
 
-def check_unprepared(runs: Sequence[Run]) -> None:
-    """Validate the data of every year that has not been through it already."""
-    years = {year.system: year for run in reversed(runs) for year in run.years}
-    waiting = [y for file, y in years.items() if not file.exists() and file not in _checked]
+def check_unfinished(runs: Sequence[Run]) -> None:
+    """Validate every year that still has work to be done."""
+    waiting = [
+        year
+        for run in runs
+        for year in run.years
+        if not all(file.exists() or file in _checked for file in year.tables)
+    ]
     if waiting:
         from lumpwise.workflow.checking import check_years
 
-        check_years(sorted(waiting, key=lambda year: year.run.scenario is not None))
-        _checked.update(year.system for year in waiting)
+        check_years(waiting)
+        _checked.update(file for year in waiting for file in year.tables)
 
 
 @contextmanager
