@@ -9,6 +9,7 @@ from lumpwise.solve.settings import SolverSettings
 from tests.systems import random_system, scarf_system
 
 EXACT = SolverSettings(gap=0)
+SEEDS = range(4)
 
 
 def solve_year(system):
