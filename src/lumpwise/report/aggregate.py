@@ -1,0 +1,123 @@
+"""Gather the files of all climate years into results.nc and tables/*.csv."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask
+import netCDF4
+import pandas as pd
+import xarray as xr
+
+from lumpwise import files
+from lumpwise.errors import LumpwiseError
+from lumpwise.report.csv_tables import column_types, write_csv
+from lumpwise.report.results import ARRAYS_FILE, TABLES_FOLDER
+from lumpwise.report.stacking import stack_years
+from lumpwise.report.summaries import settlement_arrays, with_summaries, zone_balance
+from lumpwise.versions import RESULTS_FORMAT_VERSION
+
+
+@dataclass(frozen=True)
+class YearFiles:
+    """What the workflow saved for one climate year."""
+
+    climate_year: int
+    system: Path
+    solutions: Mapping[str, Path]
+    """By model: the three models, and `national` where a market asks for it."""
+    tables: Sequence[Path]
+    """Files of `files.write_tables`. Tables of the same name are joined end to end."""
+
+
+def aggregate(
+    years: Sequence[YearFiles], folder: Path, *, study_tables: Sequence[Path] = ()
+) -> None:
+    """Write `folder`/tables/*.csv and, last, `folder`/results.nc.
+
+    Time series pass through memory one variable of one file at a time. `study_tables` belong to no
+    single climate year, and are written as they are.
+    """
+    if not years:
+        raise LumpwiseError("No climate year has been solved, so there is nothing to aggregate.")
+    years = sorted(years, key=lambda year: year.climate_year)
+    tables = _gather_tables(years, study_tables)
+    with files.atomic(Path(folder) / ARRAYS_FILE) as draft:
+        with _streaming(), ExitStack() as sources:
+            arrays = with_summaries(stack_study(years, sources))
+            settlement = settlement_arrays(tables)
+            shared = {dim: arrays[dim] for dim in settlement.dims if dim in arrays.dims}
+            _write_arrays(draft, arrays.merge(settlement.reindex(shared), join="exact"))
+        with xr.open_dataset(draft, engine="netcdf4", decode_timedelta=False) as written:
+            tables["zone_balance"] = zone_balance(written)
+        with netCDF4.Dataset(draft, "a") as file:
+            file.format_version = RESULTS_FORMAT_VERSION
+            file.tables = json.dumps({name: column_types(table) for name, table in tables.items()})
+        with files.atomic(Path(folder) / TABLES_FOLDER) as tables_draft:
+            tables_draft.mkdir()
+            for name, table in tables.items():
+                write_csv(tables_draft / f"{name}.csv", table)
+            # Killed between the two renames, old arrays must not vouch for new tables.
+            (Path(folder) / ARRAYS_FILE).unlink(missing_ok=True)
+
+
+def stack_study(years: Sequence[YearFiles], sources: ExitStack) -> xr.Dataset:
+    return stack_years(
+        {year.climate_year: year.system for year in years},
+        {year.climate_year: year.solutions for year in years},
+        sources,
+    )
+
+
+def _gather_tables(
+    years: Sequence[YearFiles], study_tables: Sequence[Path]
+) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for year in years:
+        for path in year.tables:
+            for name, table in files.read_tables(path).items():
+                table = table.drop(columns="climate_year", errors="ignore")
+                table.insert(0, "climate_year", year.climate_year)
+                parts.setdefault(name, []).append(table)
+    for path in study_tables:
+        for name, table in files.read_tables(path).items():
+            parts.setdefault(name, []).append(table)
+    # An empty table's columns have no meaningful types, and would spoil those of the others.
+    return {
+        name: pd.concat([table for table in group if len(table)] or group[:1], ignore_index=True)
+        for name, group in parts.items()
+    }
+
+
+@contextmanager
+def _streaming() -> Iterator[None]:
+    """One chunk at a time, and no HDF5 cache: it keeps megabytes of each variable of each file."""
+    cache = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(size=1)
+    try:
+        with dask.config.set(scheduler="synchronous"):
+            yield
+    finally:
+        netCDF4.set_chunk_cache(*cache)
+
+
+def _write_arrays(path: Path, arrays: xr.Dataset) -> None:
+    encoding: dict[Any, dict[str, Any]] = {
+        name: {
+            "zlib": True,
+            "complevel": 1,
+            # Dispatch repeats whole numbers, which deflate finds faster when bytes stay together.
+            "shuffle": False,
+            "chunksizes": [
+                1 if dim in ("climate_year", "model") else size for dim, size in array.sizes.items()
+            ],
+        }
+        for name, array in arrays.data_vars.items()
+        if "step" in array.dims and array.size
+    }
+    encoding["time"] = {"dtype": "float64", "units": "seconds since 1970-01-01"}
+    arrays.attrs = {"title": "lumpwise results"}
+    arrays.drop_encoding().to_netcdf(path, engine="netcdf4", encoding=encoding)

@@ -1,0 +1,54 @@
+"""What the columns of the result tables mean. A column's name ends in its unit."""
+
+_UNIT_SUFFIXES = {
+    "_eur_per_mwh": "EUR/MWh",
+    "_eur_per_mw": "EUR/MW",
+    "_eur": "EUR",
+    "_mwh": "MWh",
+    "_mw": "MW",
+    "_hours": "h",
+}
+
+_ACRONYMS = {"loc", "lole", "eens", "voll"}
+
+TABLES = {
+    "costs": "Cost, proven bound and totals of each model",
+    "plan": "Capacity built or retired, by model, zone and technology",
+    "energy_prices": "Mean and highest energy prices by zone",
+    "capacity_prices": "Outcome of each capacity auction",
+    "incentives": "Profit and lost opportunity cost of each agent under each scheme",
+    "bids": "Bids in each capacity auction",
+    "demand_curves": "Corners of each capacity auction's demand curve",
+    "consumers": "What each zone's consumers pay under each scheme",
+    "checks": "The checks that run with every study",
+    "zone_balance": "Demand, unserved energy and surplus by model and zone",
+}
+
+COLUMNS = {
+    "demand_mwh": "demand over the modelled hours",
+    "peak_demand_mw": "highest demand of any step",
+    "unserved_mwh": "demand not served",
+    "shortage_hours": "hours in which some demand is not served",
+    "surplus_mwh": "energy disposed of",
+    "profit_eur": "energy margin + capacity payment - fixed cost, under the discrete plan",
+    "loc_eur": "lost opportunity cost: best profit at the same prices, less profit",
+    "revenue_shortfall_eur": "part of the lost opportunity cost that is a loss",
+    "foregone_opportunity_eur": "part of the lost opportunity cost that is profit missed",
+    "target_mw": "capacity that the auction aims to buy",
+    "cleared_mw": "capacity that the whole-unit auction buys",
+    "price_eur_per_mw": "capacity price, per year",
+}
+
+
+def units_of(column: str) -> str:
+    """The unit that a column's name ends in, or nothing."""
+    return next((unit for end, unit in _UNIT_SUFFIXES.items() if column.endswith(end)), "")
+
+
+def heading_of(column: str) -> str:
+    """`revenue_shortfall_eur` is headed "Revenue shortfall"."""
+    stem = next(
+        (column.removesuffix(end) for end in _UNIT_SUFFIXES if column.endswith(end)), column
+    )
+    words = " ".join(word.upper() if word in _ACRONYMS else word for word in stem.split("_"))
+    return words[:1].upper() + words[1:]

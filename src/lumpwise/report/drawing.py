@@ -1,0 +1,56 @@
+"""Turn a `Figure` block into files, and into markup for the page."""
+
+import logging
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter, ScalarFormatter
+
+from lumpwise.report import charts
+from lumpwise.report.blocks import Figure
+
+_MINUS = "\N{MINUS SIGN}"
+# Without dates, the same results give the same files.
+_METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+logging.getLogger("fontTools").setLevel(logging.WARNING)
+
+
+def draw(figure: Figure, folder: Path, formats: Iterable[str] = ()) -> Markup:
+    """Write `folder`/<name>.svg and the other `formats`, and return the SVG for use in a page."""
+    with matplotlib.style.context(["default", charts.STYLE]), warnings.catch_warnings():
+        # SVG keeps text as text, so the reader's fonts show what matplotlib's lack.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        canvas = Canvas(figsize=(charts.WIDTH_INCHES, figure.height), layout="constrained")
+        figure.draw(canvas)
+        _plain_numbers(canvas)
+        for suffix in dict.fromkeys(["svg", *formats]):
+            canvas.savefig(folder / f"{figure.name}.{suffix}", metadata=_METADATA[suffix])
+            canvas.set_layout_engine("none")
+    return _inline((folder / f"{figure.name}.svg").read_text(encoding="utf-8"), figure.name)
+
+
+def _plain_numbers(canvas: Canvas) -> None:
+    """Ticks with thousands separators, also on log axes, whose own labels would need TeX."""
+    plain = FuncFormatter(lambda value, _: f"{round(value, 10) + 0:,.10g}".replace("-", _MINUS))
+    for axes in canvas.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
+                axis.set_major_formatter(plain)
+                axis.set_minor_formatter(NullFormatter())
+
+
+def _inline(svg: str, name: str) -> Markup:
+    """Strip what belongs to a file, and keep the ids of different figures apart."""
+    svg = re.sub(r"<metadata>.*?</metadata>|<style.*?</style>", "", svg, flags=re.DOTALL)
+
+    def scoped(tag: re.Match[str]) -> str:
+        return re.sub(r'(\bid="|href="#|url\(#)', rf"\g<1>{name}-", " ".join(tag[0].split()))
+
+    svg = re.sub(r"\s*<[^>]*>", scoped, svg[svg.index("<svg") :])
+    return Markup(re.sub(r' (width|height)="[^"]*pt"', "", svg, count=2))

@@ -1,0 +1,228 @@
+"""A study's saved results."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import yaml
+
+from lumpwise.errors import InputError
+from lumpwise.model import solution, system
+from lumpwise.report.csv_tables import read_csv
+from lumpwise.report.settings import ReportSettings
+from lumpwise.versions import RESULTS_FORMAT_VERSION
+
+ARRAYS_FILE = "results.nc"
+CONFIG_FILE = "config.yaml"
+TABLES_FOLDER = "tables"
+
+_RUN_AGAIN = "Run the study again with `lumpwise run`; solves that are saved are not repeated."
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Results:
+    """What `lumpwise run` wrote. Use it in a `with` block, or `close` it, to release results.nc."""
+
+    folder: Path
+    tables: dict[str, pd.DataFrame]
+    """The files of tables/, by name."""
+    arrays: xr.Dataset
+    """results.nc. Time series are dask arrays, read only when computed."""
+    config: dict[str, Any]
+    """config.yaml: the resolved `study`, `versions`, `checksums` and `missing_years`."""
+
+    @property
+    def study(self) -> dict[str, Any]:
+        return self.config.get("study") or {}
+
+    @property
+    def scenario(self) -> str | None:
+        return self.config.get("scenario")
+
+    @property
+    def name(self) -> str:
+        """The study's name, and that of the scenario if this is one."""
+        name = str(self.study.get("name") or self.folder.name)
+        return f"{name}, {self.scenario}" if self.scenario else name
+
+    @cached_property
+    def settings(self) -> ReportSettings:
+        return ReportSettings.model_validate(self.study.get("report") or {})
+
+    @property
+    def climate_years(self) -> list[int]:
+        return self.arrays.climate_year.values.tolist()
+
+    @property
+    def zones(self) -> list[str]:
+        return self.arrays.zone.values.tolist()
+
+    @cached_property
+    def schemes(self) -> list[str]:
+        return self.tables["incentives"].scheme.unique().tolist()
+
+    @cached_property
+    def markets(self) -> list[str]:
+        """The schemes that are capacity markets."""
+        return self.tables["capacity_prices"].scheme.unique().tolist()
+
+    @cached_property
+    def example_year(self) -> int:
+        """The climate year to show where only one fits: as set, or else that of median LOC."""
+        if (chosen := self.settings.climate_year) is not None and chosen in self.climate_years:
+            return chosen
+        agents = self.tables["incentives"]
+        loc = agents[agents.scheme == "merit_order"].groupby("climate_year").loc_eur.sum()
+        return int(loc.sort_values(kind="stable").index[len(loc) // 2])
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        """The dataset's title, `synthetic`, `credits`, `assumptions` and `warnings`, all years'."""
+        merged: dict[str, Any] = {"credits": [], "assumptions": [], "warnings": []}
+        for text in self.arrays.about.values.tolist() if "about" in self.arrays else []:
+            for key, value in json.loads(text or "{}").items():
+                if isinstance(value, list):
+                    merged[key] = list(dict.fromkeys([*merged.get(key, []), *value]))
+                else:
+                    merged[key] = merged.get(key) or value
+        return merged
+
+    @cached_property
+    def weights(self) -> pd.Series:
+        """Each climate year's probability: from the table `weights`, or else equal."""
+        weights = pd.Series(1.0, pd.Index(self.climate_years, name="climate_year"))
+        if "weights" in self.tables:
+            weights = self.tables["weights"].set_index("climate_year").weight[weights.index]
+        return weights / weights.sum()
+
+    def mean(self, table: str, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+        """Sum `columns` within each climate year and group of `by`, then average over the years.
+
+        Where the study has the table `expected_<table>`, that is summed instead: under one plan for
+        all years, the expected lost opportunity cost is not the mean of the yearly ones.
+        """
+        if (rows := self.tables.get(f"expected_{table}")) is not None:
+            values = rows[list(columns)].astype(float)
+        else:
+            rows = self.tables[table]
+            values = rows[list(columns)].astype(float).mul(rows.climate_year.map(self.weights), 0)
+        return values.groupby([rows[name] for name in by], sort=False).sum(min_count=1)
+
+    def year(self, climate_year: int) -> xr.Dataset:
+        """One climate year of `arrays`, indexed by its own time stamps."""
+        if climate_year not in self.climate_years:
+            raise InputError(
+                f"{self.folder} has no climate year {climate_year}; it has {self.climate_years}."
+            )
+        year = self.arrays.sel(climate_year=climate_year)
+        steps = int(year.time.notnull().sum())
+        year = year.isel(step=slice(steps))
+        return year.assign_coords(time=year.time.compute()).swap_dims(step="time").drop_vars("step")
+
+    def system(self, climate_year: int) -> system.System:
+        """The system that was solved, for instance to check a certificate or to solve it again."""
+        year = self._components(climate_year)
+        attrs = {"climate_year": climate_year, "year_share": float(year.year_share)}
+        return _extract(year, list(system.VARIABLES), attrs)
+
+    def solution(self, climate_year: int, model: str = "discrete") -> solution.Solution:
+        year = self._components(climate_year)
+        if model not in (models := year.model.values.tolist()):
+            raise InputError(f"{self.folder} has no model {model!r}; it has {models}.")
+        solved = year.sel(model=model)
+        attrs = {
+            name: solved[name].values.item()
+            for name, array in year.data_vars.items()
+            if array.dims == ("model",)
+        }
+        return _extract(solved, list(solution.VARIABLES), {"model": model, **attrs})
+
+    def _components(self, climate_year: int) -> xr.Dataset:
+        """The year, without the components that only other years have."""
+        year = self.year(climate_year)
+        witnesses = ("voll", "capacity_mw", "renewable_capacity_mw", "energy_mwh", "link_cost")
+        return year.isel(
+            {year[name].dims[0]: np.flatnonzero(year[name].notnull().values) for name in witnesses}
+        )
+
+    def close(self) -> None:
+        self.arrays.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results {self.name!r}: {len(self.zones)} zones, climate years {self.climate_years}, "
+            f"tables {', '.join(self.tables)}>"
+        )
+
+
+def _extract(year: xr.Dataset, names: list[str], attrs: dict[Any, Any]) -> xr.Dataset:
+    chosen = year.reset_coords()[names].compute()
+    return xr.Dataset(chosen.data_vars, attrs=attrs).drop_encoding()
+
+
+def open_results(folder: Path | str) -> Results:
+    """Open results/<name>/ as `lumpwise run` wrote it."""
+    folder = Path(folder)
+    path = folder / ARRAYS_FILE
+    if not path.is_file():
+        raise InputError(f"{folder} holds no results ({ARRAYS_FILE} is missing). Run the study.")
+    try:
+        arrays = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Delete it. {_RUN_AGAIN}") from error
+    try:
+        _check_version(path, arrays.attrs.get("format_version"))
+        tables = {
+            name: _read_table(folder / TABLES_FOLDER / f"{name}.csv", types)
+            for name, types in json.loads(arrays.attrs["tables"]).items()
+        }
+        config = _read_config(folder / CONFIG_FILE)
+    except BaseException:
+        arrays.close()
+        raise
+    for name, array in arrays.data_vars.items():
+        if "step" in array.dims and array.ndim > 2 and array.size:
+            chunks = {dim: 1 for dim in ("climate_year", "model") if dim in array.dims}
+            arrays[name] = array.variable.chunk(chunks)
+    return Results(folder, tables, arrays, config)
+
+
+def _check_version(path: Path, version: Any) -> None:
+    if not isinstance(version, int | np.integer):
+        raise InputError(f"{path} is not a results file of lumpwise: it has no format version.")
+    if version > RESULTS_FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this lumpwise reads up to "
+            f"{RESULTS_FORMAT_VERSION}. Upgrade lumpwise."
+        )
+
+
+def _read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
+    try:
+        return read_csv(path, types)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path} is missing or was changed ({error}). Delete {ARRAYS_FILE}. {_RUN_AGAIN}"
+        ) from error
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        config = yaml.safe_load(path.read_text(encoding="utf-8"))
+    except (OSError, UnicodeError, yaml.YAMLError) as error:
+        raise InputError(f"{path} cannot be read ({error}). {_RUN_AGAIN}") from error
+    if not isinstance(config, dict):
+        raise InputError(f"{path} does not hold a study's settings. {_RUN_AGAIN}")
+    return config

@@ -1,0 +1,55 @@
+"""What a study covers, in the few words that the page and its captions need."""
+
+import numpy as np
+
+from lumpwise.report.results import Results
+from lumpwise.report.wording import count, listed, number
+
+_MONEY_TOLERANCE = 1e-9
+
+
+def scope_of(results: Results) -> dict[str, str]:
+    years = results.climate_years
+    hours = results.arrays.hours.values
+    title = results.about.get("title") or "the study's own tables"
+    labelled = not results.about.get("synthetic") or "synthetic" in title.lower()
+    return {
+        "Data": title if labelled else f"{title} (synthetic)",
+        "Zones": listed(results.zones) if len(results.zones) <= 3 else str(len(results.zones)),
+        "Climate years": (
+            listed(years) if len(years) <= 4 else f"{len(years)}, from {years[0]} to {years[-1]}"
+        ),
+        "Hours modelled": f"{_span(hours.sum(axis=1))}, in steps of {_span(hours[hours > 0])} h",
+    }
+
+
+def _span(values: np.ndarray) -> str:
+    low, high = number(values.min()), number(values.max())
+    return low if low == high else f"{low} to {high}"
+
+
+def is_window(results: Results) -> bool:
+    return bool((results.arrays.year_share < 1 - 1e-9).any())
+
+
+def per_period(results: Results) -> str:
+    return "over the window" if is_window(results) else "a year"
+
+
+def averaged(results: Results) -> str:
+    """Ends a caption: which climate years its numbers stand for."""
+    years = results.climate_years
+    if len(years) == 1:
+        return f"climate year {years[0]}"
+    kind = "average" if results.weights.nunique() == 1 else "weighted average"
+    return f"{kind} of {count(len(years), 'climate year')}"
+
+
+def negligible_eur(results: Results) -> float:
+    """Money up to this much is the solver's rounding, and no finding."""
+    return _MONEY_TOLERANCE * max(float(results.tables["costs"].gross_cost_eur.abs().max()), 1)
+
+
+def chosen_zones(results: Results) -> list[str]:
+    """The zones of `report.zones` that the study has."""
+    return [zone for zone in results.settings.zones or [] if zone in results.zones]

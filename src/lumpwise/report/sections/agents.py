@@ -1,0 +1,40 @@
+"""Every agent's accounts, for the reader to sort and filter."""
+
+from collections.abc import Iterator
+
+from lumpwise.report.blocks import Block, Column, Listing, Paragraph, Section
+from lumpwise.report.results import Results
+
+_AMOUNTS = {
+    "capacity_payment_eur": "Capacity payment",
+    "profit_eur": "Profit",
+    "loc_eur": "LOC",
+    "revenue_shortfall_eur": "RS",
+    "foregone_opportunity_eur": "FO",
+}
+
+
+def _blocks(results: Results) -> Iterator[Block]:
+    yield Paragraph(
+        "An agent is one technology in one zone, a link in one direction, or a zone's demand. The "
+        "profit of demand is its surplus at the value of lost load, which is why it is so large."
+    )
+    yield Listing(
+        "agents",
+        "Profit, lost opportunity cost (LOC), revenue shortfall (RS) and foregone opportunity (FO) "
+        "of each agent under the discrete plan. A negative change is a retirement.",
+        results.tables["incentives"],
+        {
+            "zone": "Zone",
+            "technology": "Technology",
+            "kind": "Kind",
+            "initial_mw": "In place",
+            "change_mw": "Change",
+            **{key: Column(name, decimals=3) for key, name in _AMOUNTS.items()},
+        },
+        {"climate_year": results.example_year, "scheme": "merit_order", "zone": None, "kind": None},
+        sort_by="loc_eur",
+    )
+
+
+SECTION = Section("All agents", 80, _blocks)

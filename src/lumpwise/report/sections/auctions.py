@@ -1,0 +1,235 @@
+"""The capacity auctions, and what they do to lost opportunity cost: Figure 7 of the paper."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from lumpwise.report import charts
+from lumpwise.report.blocks import (
+    Block,
+    Canvas,
+    Column,
+    Curves,
+    Figure,
+    Finding,
+    Map,
+    Paragraph,
+    Section,
+    Table,
+)
+from lumpwise.report.results import Results
+from lumpwise.report.scope import averaged, chosen_zones, negligible_eur
+from lumpwise.report.sections.incentives import loc_by_scheme
+from lumpwise.report.wording import bracketed_change, count, listed, money, number, power
+
+_AUCTION = ["climate_year", "scheme", "zone"]
+_PRICE_UNIT = "EUR/MW a year"
+_EXAMPLE_ZONES = 3
+_MOST_PANELS_IN_A_ROW = 3
+# A smaller change of LOC than this share is called none.
+_NOTICEABLE = 0.005
+
+
+def _outcomes(results: Results) -> pd.DataFrame:
+    """By market, over all zones: what it buys and at what price."""
+    auctions = results.tables["capacity_prices"]
+    weight = auctions.climate_year.map(results.weights)
+    sums = (
+        auctions[["target_mw", "cleared_mw", "plan_mw", "shortfall_mw"]]
+        .assign(paid=auctions.cleared_mw * auctions.price_eur_per_mw)
+        .mul(weight, axis=0)
+        .groupby(auctions.scheme, sort=False)
+        .sum()
+    )
+    matching = auctions.groupby("scheme", sort=False).matches_plan
+    return sums.assign(
+        price_eur_per_mw=(sums.paid / sums.cleared_mw).fillna(0),
+        matches=[f"{int(group.sum())} of {len(group)}" for _, group in matching],
+        change=loc_by_scheme(results).change,
+    )
+
+
+def _findings(results: Results) -> Iterator[Finding]:
+    schemes, noise = loc_by_scheme(results), negligible_eur(results)
+    base, markets = schemes.loc["merit_order"], schemes.loc[results.markets]
+    rise = markets.loc_eur - base.loc_eur
+    least = max(noise, _NOTICEABLE * base.loc_eur)
+    verdicts = {
+        ("helps", "help"): rise.index[rise < -least],
+        ("harms", "harm"): rise.index[rise > least],
+        ("changes little", "change little"): rise.index[rise.abs() <= least],
+    }
+    claims = [
+        f"{listed(f'“{name}”' for name in names)} {verbs[len(names) > 1]}"
+        for verbs, names in verdicts.items()
+        if len(names)
+    ]
+    effects = [
+        f"{money(row.loc_eur)} under “{name}”{bracketed_change(row.change)}"
+        for name, row in markets.iterrows()
+    ]
+    shortfalls = markets.revenue_shortfall_eur
+    low, high = money(shortfalls.min()), money(shortfalls.max())
+    opening = "The capacity market" if len(markets) == 1 else "Of the capacity markets,"
+    yield Finding(
+        f"{opening} {'; '.join(claims)}.",
+        f"From {money(base.loc_eur)} without one, LOC goes to {listed(effects)}. The revenue "
+        f"shortfall goes from {money(base.revenue_shortfall_eur)} to "
+        f"{low if low == high else f'between {low} and {high}'}.",
+    )
+
+
+def _headline(results: Results) -> Iterator[str]:
+    prices = _outcomes(results).price_eur_per_mw
+    each = ", ".join(f"{number(price, 5)} ({name})" for name, price in prices.items())
+    yield f"Mean capacity price, {_PRICE_UNIT}: {each}"
+
+
+def _blocks(results: Results) -> Iterator[Block]:
+    designs = {
+        "inelastic": "“inelastic” buys exactly the capacity of the discrete plan",
+        "elastic": "“elastic” buys more when the price is low, on a curve through that target",
+        "national": "“national” buys what each country would need if it were cut off from the rest",
+    }
+    described = "; ".join(text for name, text in designs.items() if _is_standard(results, name))
+    yield Paragraph(
+        "Each zone holds an auction for capacity. A unit that could be built or retired bids the "
+        "part of its fixed cost that merit-order prices leave uncovered; capacity that cannot "
+        "retire bids nothing. The price is set where supply meets demand. "
+        + (f"The market {described}. " if described else "")
+        + "LOC is settled as if the auction picked the units of the least-cost plan, which is the "
+        "best case. An auction of whole units may pick others."
+    )
+    yield Table(
+        "auctions",
+        f"The capacity auctions of all zones together, {averaged(results)}. The price is weighted "
+        "by the capacity bought. The last column counts the auctions, one for each zone and "
+        "climate year, that can clear on the least-cost plan.",
+        _outcomes(results).reset_index(),
+        {
+            "scheme": "Market",
+            "plan_mw": Column("In the plan", "Capacity"),
+            "target_mw": Column("Target", "Capacity"),
+            "cleared_mw": Column("Bought", "Capacity"),
+            "shortfall_mw": Column("Short", "Capacity"),
+            "price_eur_per_mw": Column("Price", unit=_PRICE_UNIT),
+            "change": Column("Change of LOC", unit="%"),
+            "matches": "Match the plan",
+        },
+    )
+    if len(results.zones) > 1:
+        prices = results.mean("capacity_prices", ["zone", "scheme"], ["price_eur_per_mw"])
+        yield Map(
+            "map_capacity_prices",
+            f"Capacity prices, {averaged(results)}.",
+            prices.price_eur_per_mw.unstack().reindex(results.zones)[results.markets],
+            _PRICE_UNIT,
+        )
+
+    year, lines, points = results.example_year, auction_curves(results), _clearing_points(results)
+    in_year = points[points.climate_year == year]
+    dearest = in_year.assign(paid=in_year.x * in_year.y).groupby("zone", sort=False)[["y", "paid"]]
+    ranked = dearest.sum().sort_values("paid", ascending=False, kind="stable").index
+    zones = chosen_zones(results) or ranked[:_EXAMPLE_ZONES].tolist()
+    panels = [(zone, market) for zone in zones for market in results.markets]
+    columns = (
+        min(len(results.markets), _MOST_PANELS_IN_A_ROW)
+        if len(results.markets) > 1
+        else min(len(zones), _MOST_PANELS_IN_A_ROW)
+    )
+    yield Figure(
+        "capacity_auctions",
+        f"Supply of and demand for capacity in {listed(zones)}, climate year {year}, around the "
+        "point where they cross. A unit that needs no payment is shown as bidding 0.",
+        partial(_draw_auctions, lines[lines.climate_year == year], in_year, panels, columns),
+        height=0.7 + 1.6 * -(-len(panels) // columns),
+    )
+    if len(points) > len(panels):
+        yield Curves(
+            "capacity_auctions",
+            f"Any of the study's {count(len(points), 'auction')}.",
+            lines,
+            {"zone": zones[0], "climate_year": year, "scheme": results.markets[0]},
+            "Capacity, MW",
+            f"Price, {_PRICE_UNIT}",
+            points=points,
+        )
+
+
+def _is_standard(results: Results, name: str) -> bool:
+    """A study may give one of the default names to a design of its own."""
+    from lumpwise.markets.settings import MarketSettings
+
+    design = results.study.get("capacity_markets", {}).get(name)
+    standard = MarketSettings().capacity_markets[name].model_dump(mode="json")
+    return name in results.markets and (design is None or design.items() <= standard.items())
+
+
+def auction_curves(results: Results) -> pd.DataFrame:
+    """The corners of every auction's supply and demand curves."""
+    bids = results.tables["bids"].sort_values("bid_eur_per_mw", kind="stable")
+    bids = bids.assign(mw=bids.unit_mw * bids.units, y=bids.bid_eur_per_mw.clip(lower=0))
+    steps = bids.groupby([*_AUCTION, "y"]).mw.sum().reset_index()
+    end = steps.groupby(_AUCTION).mw.cumsum().to_numpy()
+    supply = steps.loc[steps.index.repeat(2)].assign(
+        series="Supply", x=np.column_stack([end - steps.mw, end]).ravel()
+    )
+    demand = results.tables["demand_curves"].rename(columns={"mw": "x", "price_eur_per_mw": "y"})
+    columns = [*_AUCTION, "series", "x", "y"]
+    return pd.concat([supply[columns], demand.assign(series="Demand")[columns]], ignore_index=True)
+
+
+def _clearing_points(results: Results) -> pd.DataFrame:
+    auctions = results.tables["capacity_prices"]
+    labels = [
+        f"The curves cross at {number(row.hull_mw)} MW. The auction of whole units buys "
+        f"{number(row.cleared_mw)} MW at {number(row.price_eur_per_mw, 5)} {_PRICE_UNIT}"
+        + (f", {power(row.shortfall_mw)} short of its target." if row.shortfall_mw > 0 else ".")
+        for row in auctions.itertuples()
+    ]
+    return auctions[_AUCTION].assign(
+        x=auctions.hull_mw, y=auctions.hull_price_eur_per_mw, label=labels
+    )
+
+
+def _draw_auctions(
+    lines: pd.DataFrame,
+    points: pd.DataFrame,
+    panels: list[tuple[str, str]],
+    columns: int,
+    canvas: Canvas,
+) -> None:
+    grid = canvas.subplots(-(-len(panels) // columns), columns, sharey=True, squeeze=False)
+    factor, unit = charts.scale(points[points.zone.isin([zone for zone, _ in panels])].x, "MW")
+    top = 0.0
+    for axes, (zone, market) in zip(grid.flat, panels, strict=False):
+        curves = lines[(lines.zone == zone) & (lines.scheme == market)]
+        in_zone = points[points.zone == zone]
+        point = in_zone[in_zone.scheme == market]
+        for name, color in (("Supply", charts.BLUE), ("Demand", charts.ORANGE)):
+            curve = curves[curves.series == name]
+            axes.plot(curve.x / factor, curve.y, color=color, label=name)
+        axes.plot(point.x / factor, point.y, "o", color=charts.INK, label="Clearing point")
+        if in_zone.x.max() > 0:
+            axes.set_xlim(0.7 * in_zone.x.min() / factor, 1.25 * in_zone.x.max() / factor)
+        axes.set_title(charts.shortened(f"{zone}, {market}"))
+        axes.locator_params(nbins=5)
+        top = max(top, curves[curves.series == "Demand"].y.max(), point.y.max())
+    for axes in grid.flat[len(panels) :]:
+        axes.remove()
+    grid[0, 0].set_ylim(-0.03 * (top or 1), 1.08 * (top or 1))
+    canvas.supxlabel(f"Capacity, {unit}", fontsize=8)
+    canvas.supylabel(f"Price, {_PRICE_UNIT}", fontsize=8)
+    charts.legend(canvas)
+
+
+SECTION = Section(
+    "Capacity markets",
+    40,
+    _blocks,
+    tables=["capacity_prices"],
+    findings=_findings,
+    headline=_headline,
+)

@@ -1,0 +1,107 @@
+"""What the results rest on: assumptions, settings, data credits and versions."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from lumpwise.report.blocks import Block, Bullets, Flag, Heading, Paragraph, Section, Table
+from lumpwise.report.results import Results
+from lumpwise.report.scope import is_window
+from lumpwise.report.wording import count, listed, number, percent
+
+# The paper's own step. Longer ones average away the peaks that pay for capacity.
+_COARSE_ABOVE_HOURS = 2
+
+
+def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """Nested settings as `solver.gap: 0.0005`, without those that are not set."""
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= flat_settings(value, f"{prefix}{key}.")
+        elif value is not None:
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            flat[f"{prefix}{key}"] = text.removesuffix(".0") if isinstance(value, float) else text
+    return flat
+
+
+def _flags(results: Results) -> Iterator[Flag]:
+    if missing := results.config.get("missing_years"):
+        several = len(missing) > 1
+        yield Flag(
+            f"Climate year{'s' * several} {listed(missing)} {'are' if several else 'is'} missing.",
+            f"All figures rest on the {count(len(results.climate_years), 'year')} that finished. "
+            "The hardest years to solve are often the tightest, so averages may be biased.",
+            severe=True,
+        )
+    if results.about.get("synthetic"):
+        yield Flag(
+            "The data are synthetic.",
+            "The results show how the method works, and say nothing about any real zone or market.",
+        )
+    if is_window(results):
+        share = float(results.arrays.year_share.min())
+        yield Flag(
+            f"Only a window of the year is modelled ({percent(share)}).",
+            "A window is no basis for investment. Fixed costs are scaled down to it, and capacity "
+            "prices back up to a year.",
+        )
+    hours = results.arrays.hours.values
+    if hours.max() > _COARSE_ABOVE_HOURS:
+        even = hours[hours > 0].min() == hours.max()
+        yield Flag(
+            f"The time step is coarse: {'' if even else 'up to '}{number(hours.max())} hours.",
+            "Averaging hides the peaks that pay for capacity, so the need for it is understated.",
+        )
+    yield from _unknown_choices(results)
+
+
+def _unknown_choices(results: Results) -> Iterator[Flag]:
+    settings = results.settings
+    if settings.climate_year not in (None, *results.climate_years):
+        yield Flag(
+            f"report.climate_year is {settings.climate_year}, which these results do not have.",
+            f"Climate year {results.example_year} is shown instead.",
+        )
+    if unknown := [zone for zone in settings.zones or [] if zone not in results.zones]:
+        yield Flag(f"report.zones names {listed(unknown)}, which these results do not have.")
+
+
+def _blocks(results: Results) -> Iterator[Block]:
+    yield Paragraph(
+        "The method is that of N. Stevens, Y. Smeers and A. Papavasiliou, “Indivisibilities in "
+        "investment and the role of a capacity market”, Journal of Regulatory Economics, 2024. "
+        "Owners take prices as given and are neutral to risk, and each climate year is dispatched "
+        "with perfect foresight. Links are transfer capacities between zones. Unit commitment, "
+        "flow-based limits, new storage and later target years are not modelled."
+    )
+    for title, key in (("Assumptions in the data", "assumptions"), ("Warnings", "warnings")):
+        if results.about[key]:
+            yield Heading(title)
+            yield Bullets(results.about[key])
+    yield Heading("Data credits")
+    shapes = "Shipped zone shapes: Natural Earth (public domain) and entsoe-py (MIT licence)."
+    credits = results.about["credits"] or ["The dataset names no sources."]
+    yield Bullets([*credits, *[shapes] * (len(results.zones) > 1)])
+
+    yield Heading("Settings and versions")
+    if versions := results.config.get("versions"):
+        yield Paragraph(f"Versions: {', '.join(f'{name} {v}' for name, v in versions.items())}.")
+    study = {key: value for key, value in results.study.items() if key != "description"}
+    yield Table(
+        "settings",
+        "The study's settings, defaults included.",
+        pd.DataFrame(flat_settings(study).items(), columns=["setting", "value"]),
+    )
+    if checksums := results.config.get("checksums"):
+        yield Table(
+            "checksums",
+            "SHA-256 checksums of the input files",
+            pd.DataFrame(checksums.items(), columns=["file", "checksum"]),
+            folded=True,
+        )
+
+
+SECTION = Section("Assumptions, data and versions", 95, _blocks, flags=_flags)

@@ -1,0 +1,141 @@
+"""The checks and the proven gaps."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from lumpwise.report.blocks import Block, Column, Finding, Flag, Heading, Paragraph, Section, Table
+from lumpwise.report.results import Results
+from lumpwise.report.scope import negligible_eur
+from lumpwise.report.wording import count, listed, number, percent
+
+
+def _target_gap(results: Results) -> float | None:
+    return results.study.get("solver", {}).get("gap")
+
+
+def largest_gap(results: Results) -> float:
+    costs = results.tables["costs"]
+    return float(costs[costs.model == "discrete"].gap.max())
+
+
+def _failed(results: Results) -> pd.DataFrame:
+    checks = results.tables["checks"]
+    return checks[~checks.passed]
+
+
+def _flags(results: Results) -> Iterator[Flag]:
+    if len(failed := _failed(results)):
+        yield Flag(
+            f"{count(len(failed), 'check')} failed: {listed(failed.check.unique(), 3)}.",
+            "Do not rely on any number in this report. The section on checks has the details.",
+            severe=True,
+        )
+    costs, target = results.tables["costs"], _target_gap(results)
+    if target is None:
+        return
+    # Solvers hold a gap to their own tolerance, so one a hair above the target has met it.
+    unproven = costs.cost_eur - costs.bound_eur > negligible_eur(results)
+    missed = costs[(costs.gap > target + 1e-6) & unproven]
+    for model, rows in missed.groupby("model", sort=False):
+        yield Flag(
+            f"The {model} plan is only proven to be within {percent(rows.gap.max())} of the least "
+            f"cost; the target was {percent(target)}.",
+            f"This concerns climate year {listed(rows.climate_year, 8)}. A cheaper plan may exist, "
+            "with other prices and another lost opportunity cost.",
+        )
+
+
+def _verdict(results: Results) -> str:
+    checks = results.tables["checks"]
+    applied, failed = int(checks.applies.sum()), len(_failed(results))
+    return (
+        f"{failed:,} of {applied:,} checks failed" if failed else f"all {applied:,} checks passed"
+    )
+
+
+def _findings(results: Results) -> Iterator[Finding]:
+    verdict, gap = _verdict(results), largest_gap(results)
+    proof = "the cheapest" if gap < 1e-9 else f"within {percent(gap)} of the least cost"
+    which = "Each discrete plan" if len(results.climate_years) > 1 else "The discrete plan"
+    yield Finding(f"{verdict[0].upper()}{verdict[1:]}.", f"{which} is proven to be {proof}.")
+
+
+def _headline(results: Results) -> Iterator[str]:
+    yield f"Proven gap: {percent(largest_gap(results))} at most; {_verdict(results)}"
+
+
+def _blocks(results: Results) -> Iterator[Block]:
+    yield Paragraph(
+        "Every study is checked against what must hold of a right answer, by code that is separate "
+        "from the solver. A check passes if what it finds is within its tolerance. One whose "
+        "condition is not met, such as a theorem about another market design, does not apply."
+    )
+    if len(failed := _failed(results)):
+        yield Table(
+            "failed_checks",
+            "The checks that failed.",
+            failed,
+            {key: key.replace("_", " ").capitalize() for key in failed if key in _FAILURE_COLUMNS},
+        )
+    checks = results.tables["checks"]
+    yield Table(
+        "checks",
+        "The checks, each with the climate year in which it came nearest to failing.",
+        pd.DataFrame([_summary(rows) for _, rows in checks.groupby("check", sort=False)]),
+        {
+            "description": "What must hold",
+            "found": "Found",
+            "allowed": "Allowed",
+            "result": "Result",
+        },
+    )
+
+    yield Heading("Proven gaps")
+    yield Paragraph(
+        "No plan costs less than the bound. The gap is the distance from a plan's cost down to its "
+        "bound, as a share of that cost. A Lagrangian bound can be recomputed from the saved "
+        "prices; one that was tightened by branching rests on the solver's search."
+    )
+    costs = results.tables["costs"]
+    columns = {
+        "climate_year": "Climate year",
+        "model": "Model",
+        "cost_eur": Column("Cost", decimals=3),
+        "bound_eur": Column("Bound", decimals=3),
+        "gap": Column("Gap", unit="%", decimals=4),
+        "bound_kind": "Proof",
+        "status": "Status",
+        "engine": "Engine",
+    }
+    several = len(results.climate_years) > 1
+    widest = costs.loc[costs.fillna({"gap": 0}).groupby("model", sort=False).gap.idxmax()]
+    caption = "Each model's cost and proven bound" + ", in the year of its widest gap" * several
+    yield Table("gaps", f"{caption}.", widest, columns)
+    if several:
+        yield Table("all_gaps", "Every climate year", costs, columns, folded=True)
+
+
+_FAILURE_COLUMNS = ("climate_year", "check", "value", "tolerance", "unit")
+
+
+def _summary(rows: pd.DataFrame) -> dict[str, str]:
+    first, applied = rows.iloc[0], rows[rows.applies]
+    description = first.description if isinstance(first.description, str) else ""
+    summary = {"description": description or first.check}
+    if applied.empty:
+        return summary | {"result": "does not apply"}
+    nearness = (applied.value / applied.tolerance).fillna(float("inf")).mask(~applied.passed, 1e300)
+    worst = applied.loc[nearness.idxmax()]
+    failures = int((~applied.passed).sum())
+    partly = f" in {len(applied)} of {len(rows)}" * (len(applied) < len(rows))
+    return summary | {
+        "found": f"{number(max(worst.value, 0), 2)}\N{NO-BREAK SPACE}{worst.unit}",
+        "allowed": f"{number(worst.tolerance, 2)}\N{NO-BREAK SPACE}{worst.unit}",
+        "result": f"FAILED in {failures} of {len(applied)}" if failures else f"passed{partly}",
+    }
+
+
+SECTION = Section(
+    "Checks and proven gaps", 90, _blocks, findings=_findings, headline=_headline, flags=_flags
+)

@@ -1,0 +1,291 @@
+"""Lost opportunity cost, and who bears it: Tables 4 to 6 of the paper."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from lumpwise.report import charts
+from lumpwise.report.blocks import (
+    Block,
+    Canvas,
+    Column,
+    Figure,
+    Finding,
+    Heading,
+    Map,
+    Paragraph,
+    Section,
+    Table,
+)
+from lumpwise.report.results import Results
+from lumpwise.report.scope import averaged, negligible_eur, per_period
+from lumpwise.report.wording import (
+    bracketed_change,
+    kind_label,
+    label,
+    listed,
+    money,
+    number,
+    percent,
+)
+
+PARTS = {
+    "revenue_shortfall_eur": "Revenue shortfall",
+    "foregone_opportunity_eur": "Foregone opportunity",
+}
+_AMOUNTS = {"loc_eur": "LOC", **PARTS}
+_SHORT_NAMES = dict(zip(_AMOUNTS, ("LOC", "RS", "FO"), strict=True))
+_SAMPLE_ROWS = 15
+_MOST_TECHNOLOGIES = 20
+
+
+def loc_by_scheme(results: Results) -> pd.DataFrame:
+    columns = [*_AMOUNTS, "one_unit_loc_eur", "inescapable_loss_eur"]
+    totals = results.mean("incentives", ["scheme"], columns)
+    base = totals.loc_eur["merit_order"]
+    totals["change"] = totals.loc_eur / base - 1 if base > negligible_eur(results) else float("nan")
+    return totals
+
+
+def _borne_by(results: Results, *keys: str) -> pd.DataFrame:
+    """LOC at merit-order prices, largest first."""
+    amounts = results.mean("incentives", ["scheme", *keys], list(_AMOUNTS)).loc["merit_order"]
+    return amounts.sort_values("loc_eur", ascending=False, kind="stable")
+
+
+def _yearly_totals(results: Results) -> pd.DataFrame:
+    totals = results.tables["incentives"].groupby(["climate_year", "scheme"]).loc_eur.sum()
+    return totals.unstack()[results.schemes]
+
+
+def _findings(results: Results) -> Iterator[Finding]:
+    schemes = loc_by_scheme(results)
+    total = schemes.loc["merit_order"]
+    if total.loc_eur <= negligible_eur(results):
+        yield Finding(
+            "Merit-order prices support the plan.",
+            "No owner could earn more by doing something else: the lost opportunity cost is zero.",
+        )
+        return
+    cost = results.mean("costs", ["model"], ["cost_eur"]).cost_eur["discrete"]
+    share = f", or {percent(total.loc_eur / cost)} of the system's cost" if cost > 0 else ""
+    yearly = _yearly_totals(results).merit_order
+    spread = (
+        f" Single climate years range from {money(yearly.min())} to {money(yearly.max())}."
+        if len(yearly) > 1
+        else ""
+    )
+    yield Finding(
+        f"At merit-order prices, owners have a lost opportunity cost (LOC) of "
+        f"{money(total.loc_eur)} {per_period(results)}{share}.",
+        "They would earn that much more, at those prices, by leaving the least-cost plan. Losses "
+        f"that they could avoid make up {money(total.revenue_shortfall_eur)}, and profits that "
+        f"they miss {money(total.foregone_opportunity_eur)}.{spread} Convex-hull prices would "
+        f"leave {money(schemes.loc_eur['convex_hull'])}.",
+    )
+
+    def leading(key: str) -> str:
+        shares = _borne_by(results, key).loc_eur / total.loc_eur
+        return listed(f"{name} ({percent(s)})" for name, s in shares[shares > 0.005][:3].items())
+
+    kinds = _borne_by(results, "kind").loc_eur / total.loc_eur
+    amount = "all" if kinds.iloc[0] > 0.99995 else percent(kinds.iloc[0])
+    zones = f" By zone, most falls on {leading('zone')}." if len(results.zones) > 1 else ""
+    yield Finding(
+        f"Owners of {kind_label(kinds.index[0])} bear {amount} of it.",
+        f"By technology, most falls on {leading('technology')}.{zones}",
+    )
+
+
+def _headline(results: Results) -> Iterator[str]:
+    for scheme, row in loc_by_scheme(results).iterrows():
+        change = "" if scheme == "merit_order" else bracketed_change(row.change)
+        yield (
+            f"Lost opportunity cost, {scheme}: {money(row.loc_eur)}{change} = shortfall "
+            f"{money(row.revenue_shortfall_eur)} + foregone {money(row.foregone_opportunity_eur)}"
+        )
+
+
+def _blocks(results: Results) -> Iterator[Block]:
+    yield Paragraph(
+        "An owner's lost opportunity cost (LOC) is the best profit open to it at the given prices, "
+        "less its profit under the least-cost plan. The revenue shortfall (RS) is the part that is "
+        "an outright loss; the foregone opportunity (FO) is the rest, a profit missed. Where LOC "
+        "is not zero, a market would not arrive at the plan by itself. A scheme is a way to pay "
+        "owners: merit-order or convex-hull prices alone, or merit-order prices with a capacity "
+        "market."
+    )
+    schemes = loc_by_scheme(results)
+    yield Figure(
+        "loc_by_scheme",
+        f"LOC under each scheme, {averaged(results)}.",
+        partial(draw_parts, schemes.rename(index=label)),
+        height=charts.bars_height(len(schemes), 0.26),
+    )
+    yield _table_by_year(results)
+    yield Paragraph(
+        "The foregone opportunity grows with the limits on building, which are assumptions. The "
+        "LOC of moving by one unit does not, and is the more cautious measure. A loss that no "
+        "choice would avoid, such as that of a plant which may not retire, is not part of LOC."
+    )
+    yield Table(
+        "loc_by_scheme",
+        f"LOC and two related measures, {averaged(results)}.",
+        schemes.reset_index(),
+        {
+            "scheme": "Scheme",
+            "loc_eur": "LOC",
+            "change": Column("Against merit order", unit="%"),
+            "one_unit_loc_eur": "LOC of one unit",
+            "inescapable_loss_eur": "Inescapable loss",
+        },
+    )
+    if len(results.climate_years) > 1:
+        yield Figure(
+            "loc_by_year",
+            "The spread of LOC across climate years. A dot is a year, and the bar the average.",
+            partial(_draw_spread, _yearly_totals(results), results.weights),
+            height=charts.bars_height(len(schemes), 0.26),
+        )
+    yield from _who_bears_it(results)
+    yield from _plant_samples(results)
+
+
+def _table_by_year(results: Results) -> Table:
+    def widened(amounts: pd.DataFrame) -> pd.DataFrame:
+        """From rows by scheme and kind to a row for each amount."""
+        kinds = amounts.loc["merit_order"].reindex(["new", "existing"], fill_value=0.0).T
+        totals = amounts.groupby(level="scheme").sum().reindex(results.schemes).T
+        table = pd.concat([kinds, totals.set_axis(keys, axis=1)], axis=1)
+        return table.rename(index=_SHORT_NAMES)
+
+    keys = [f"scheme_{index}" for index in range(len(results.schemes))]
+    by = ["scheme", "kind"]
+    yearly = results.tables["incentives"].groupby(["climate_year", *by])[list(_AMOUNTS)].sum()
+    parts = {str(year): widened(yearly.loc[year]) for year in results.climate_years}
+    several = len(parts) > 1
+    if several:
+        parts["Average"] = widened(results.mean("incentives", by, list(_AMOUNTS)))
+    columns = {
+        kind: Column(f"{kind.capitalize()} plants", "Merit order", "EUR")
+        for kind in ("new", "existing")
+    }
+    for key, scheme in zip(keys, results.schemes, strict=True):
+        group = "With a capacity market" if scheme in results.markets else ""
+        columns[key] = (
+            Column("All agents", "Merit order", "EUR")
+            if scheme == "merit_order"
+            else Column(label(scheme), group, "EUR")
+        )
+    return Table(
+        "loc",
+        "Lost opportunity cost (LOC), split into revenue shortfall (RS) and foregone opportunity "
+        "(FO), without and with a capacity market.",
+        pd.concat(parts, names=["climate_year", "measure"]).reset_index(),
+        {"climate_year": "Climate year", "measure": "Measure", **columns},
+        total_rows=3 * several,
+    )
+
+
+def draw_parts(amounts: pd.DataFrame, canvas: Canvas) -> None:
+    axes = canvas.subplots()
+    factor, unit = charts.scale(amounts.loc_eur, "EUR")
+    parts = amounts[list(PARTS)].rename(columns=PARTS) / factor
+    charts.stacked_bars(axes, parts, [charts.RED, charts.SKY])
+    axes.set_xlabel(f"LOC, {unit}")
+    charts.legend(canvas)
+
+
+def _draw_spread(totals: pd.DataFrame, weights: pd.Series, canvas: Canvas) -> None:
+    axes = canvas.subplots()
+    factor, unit = charts.scale(totals, "EUR")
+    for row, (_, values) in enumerate((totals / factor).items()):
+        axes.plot(
+            values,
+            [row] * len(values),
+            "o",
+            color=charts.BLUE,
+            alpha=0.55,
+            mew=0,
+            ms=5.5,
+            clip_on=False,
+        )
+        axes.plot(values @ weights, row, "|", color=charts.RED, ms=13, mew=1.6)
+    charts.name_rows(axes, [label(scheme) for scheme in totals])
+    axes.set_xlabel(f"LOC, {unit}")
+    axes.set_xlim(left=0)
+
+
+def _who_bears_it(results: Results) -> Iterator[Block]:
+    yield Heading("Who bears it")
+    technologies = _borne_by(results, "technology")
+    bearing = technologies[technologies.loc_eur > negligible_eur(results)]
+    if bearing.empty:
+        yield Paragraph("At merit-order prices no agent has a lost opportunity cost.")
+    else:
+        if len(bearing) > _MOST_TECHNOLOGIES + 1:
+            others = bearing[_MOST_TECHNOLOGIES:].sum().to_frame("All others").T
+            bearing = pd.concat([bearing[:_MOST_TECHNOLOGIES], others])
+        yield from _split(results, "technology", bearing, " Those not shown have none.")
+    if len(results.zones) > 1:
+        yield from _split(results, "zone", _borne_by(results, "zone"))
+        by_zone = results.mean("incentives", ["zone", "scheme"], ["loc_eur"]).loc_eur.unstack()
+        yield Map(
+            "map_loc",
+            f"LOC by zone under each scheme, {averaged(results)}. A link counts in the zone that "
+            "it leaves.",
+            by_zone.loc[results.zones, results.schemes].rename(columns=label),
+            "EUR",
+        )
+
+
+def _split(results: Results, key: str, amounts: pd.DataFrame, note: str = "") -> Iterator[Block]:
+    yield Figure(
+        f"loc_by_{key}",
+        f"LOC at merit-order prices by {key}, {averaged(results)}.{note}",
+        partial(draw_parts, amounts),
+        height=charts.bars_height(len(amounts)),
+    )
+    table = results.mean("incentives", [key, "scheme"], list(_AMOUNTS))
+    if key == "technology":
+        table = table[table.loc_eur > negligible_eur(results)]
+    table = table.sort_index(level=key, sort_remaining=False, kind="stable")
+    yield Table(
+        f"loc_by_{key}",
+        f"The numbers, by {key}, under every scheme",
+        table.reset_index(),
+        {key: key.capitalize(), "scheme": "Scheme", **_AMOUNTS},
+        folded=True,
+    )
+
+
+def _plant_samples(results: Results) -> Iterator[Block]:
+    year, agents = results.example_year, results.tables["incentives"]
+    agents = agents[(agents.climate_year == year) & (agents.scheme == "merit_order")]
+    for kind in ("new", "existing"):
+        plants = agents[agents.kind == kind]
+        plants = plants[(plants.loc_eur > negligible_eur(results)) | (plants.change_mw != 0)]
+        if plants.empty:
+            continue
+        shown = plants.nlargest(_SAMPLE_ROWS, "loc_eur")
+        moves = [
+            f"{abs(change / size):.0f} \N{MULTIPLICATION SIGN} {number(size, 4)} MW"
+            for change, size in zip(shown.change_mw, shown.unit_size_mw, strict=True)
+        ]
+        cut = f" These are the {len(shown)} with most LOC of {len(plants)}." * (
+            len(shown) < len(plants)
+        )
+        verb = "built" if kind == "new" else "retired"
+        yield Table(
+            f"{kind}_plants",
+            f"{kind.capitalize()} plants that are {verb} or have LOC, at merit-order prices, "
+            f"climate year {year}.{cut}",
+            shown.assign(units=moves),
+            {"zone": "Zone", "technology": "Technology"}
+            | ({"initial_mw": "In place"} if kind == "existing" else {})
+            | {"units": f"Units {verb}", "profit_eur": "Profit", **_SHORT_NAMES},
+        )
+
+
+SECTION = Section("Lost opportunity cost", 30, _blocks, findings=_findings, headline=_headline)

@@ -1,0 +1,140 @@
+"""Energy prices, their duration curves, and the demand that is not served."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+import xarray as xr
+
+from lumpwise.report import charts
+from lumpwise.report.blocks import (
+    Block,
+    Canvas,
+    Curves,
+    Figure,
+    Heading,
+    Map,
+    Paragraph,
+    Section,
+)
+from lumpwise.report.results import Results
+from lumpwise.report.scope import averaged, chosen_zones, per_period
+from lumpwise.report.wording import energy, label, number
+
+_MODEL_OF_SCHEME = {"merit_order": "discrete", "convex_hull": "convex_hull"}
+_PANELS = 6
+
+
+def _mean_prices(results: Results) -> pd.DataFrame:
+    prices = results.mean("energy_prices", ["zone", "scheme"], ["mean_eur_per_mwh"])
+    return prices.mean_eur_per_mwh.unstack().loc[results.zones, list(_MODEL_OF_SCHEME)]
+
+
+def _price_ranges(results: Results) -> dict[str, str]:
+    ranges = {}
+    for scheme, prices in _mean_prices(results).items():
+        digits = 5 if len(prices) == 1 else 3
+        low, high = number(prices.min(), digits), number(prices.max(), digits)
+        ranges[str(scheme)] = f"{low} EUR/MWh" if low == high else f"{low} to {high} EUR/MWh"
+    return ranges
+
+
+def _headline(results: Results) -> Iterator[str]:
+    ranges = _price_ranges(results)
+    yield (
+        f"Mean energy price{' by zone' * (len(results.zones) > 1)}: {ranges['merit_order']} "
+        f"(merit order), {ranges['convex_hull']} (convex hull)"
+    )
+
+
+def _blocks(results: Results) -> Iterator[Block]:
+    ranges = _price_ranges(results)
+    yield Paragraph(
+        "Merit-order prices are those of today's markets: with the discrete plan in place, the "
+        "price in each hour is the cost of serving the last megawatt-hour. Convex-hull prices are "
+        "the energy prices that leave owners with the least lost opportunity cost. The mean price"
+        f"{' of a zone' * (len(results.zones) > 1)} is {ranges['merit_order']} under the first and "
+        f"{ranges['convex_hull']} under the second."
+    )
+    if len(results.zones) > 1:
+        yield Map(
+            "map_energy_prices",
+            f"Mean energy price over all hours, {averaged(results)}.",
+            _mean_prices(results).rename(columns=label),
+            "EUR/MWh",
+        )
+
+    year = results.example_year
+    curves = results.arrays.price_duration.sel(model=list(_MODEL_OF_SCHEME.values()))
+    curves = curves.assign_coords(model=[label(scheme) for scheme in _MODEL_OF_SCHEME])
+    demand = results.arrays.demand_mwh.sel(climate_year=year).to_series()
+    zones = chosen_zones(results) or demand.nlargest(_PANELS).index.tolist()
+    yield Figure(
+        "price_duration",
+        f"Price duration curves, climate year {year}: the price reached or passed in a given share "
+        "of the hours. Logarithmic scales bring out the few hours of scarcity.",
+        partial(_draw_durations, curves.sel(climate_year=year, zone=zones)),
+        height=0.7 + 1.6 * math.ceil(len(zones) / 3),
+    )
+    if len(zones) < len(results.zones) or len(results.climate_years) > 1:
+        lines = curves.transpose("climate_year", "zone", ...).to_series().reset_index(name="y")
+        yield Curves(
+            "price_duration",
+            "The price duration curve of any zone and climate year.",
+            lines.assign(series=lines.model, x=100 * lines.share_of_hours),
+            {"zone": zones[0], "climate_year": year},
+            "Share of the hours, %",
+            "Price, EUR/MWh",
+            offer_log_scale=True,
+        )
+    yield from _unserved(results)
+
+
+def _draw_durations(curves: xr.DataArray, canvas: Canvas) -> None:
+    zones = curves.zone.values.tolist()
+    columns = min(len(zones), 3)
+    panels = canvas.subplots(math.ceil(len(zones) / columns), columns, sharey=True, squeeze=False)
+    # The first point is the highest price, at a share of 0 that a logarithmic axis lacks.
+    shares = (100 * curves.share_of_hours.values).clip(min=0.008)
+    for axes, zone in zip(panels.flat, zones, strict=False):
+        for (name, curve), style in zip(
+            curves.sel(zone=zone).to_pandas().iterrows(), ("-", "--"), strict=True
+        ):
+            axes.plot(shares, curve, style, label=name)
+        axes.set(title=charts.shortened(zone), xscale="log", xlim=(0.008, 100))
+        axes.set_xticks([0.01, 0.1, 1, 10, 100])
+        axes.set_yscale("symlog", linthresh=10, linscale=0.5)
+        axes.minorticks_off()
+    for axes in panels.flat[len(zones) :]:
+        axes.remove()
+    panels[0, 0].set_ylim(0, max(1.5 * float(curves.max()), 10))
+    canvas.supxlabel("Share of the hours, %", fontsize=8)
+    canvas.supylabel("Price, EUR/MWh", fontsize=8)
+    charts.legend(canvas)
+
+
+def _unserved(results: Results) -> Iterator[Block]:
+    yield Heading("Demand that is not served")
+    balance = results.mean("zone_balance", ["zone", "model"], ["unserved_mwh"]).unserved_mwh
+    unserved = balance.unstack().loc[results.zones, ["continuous", "discrete"]].round(6)
+    total = unserved.sum()
+    if total.max() < 1e-3:
+        yield Paragraph("Both the continuous and the discrete plan serve all demand.")
+        return
+    yield Paragraph(
+        "A least-cost plan leaves demand unserved where serving it would cost more than the value "
+        f"of lost load. That is {energy(total.discrete)} {per_period(results)} under the discrete "
+        f"plan and {energy(total.continuous)} under the continuous one. Where neighbours are short "
+        "at the same time, other ways to share the shortage cost the same."
+    )
+    if len(results.zones) > 1:
+        yield Map(
+            "map_unserved_energy",
+            f"Unserved energy, {averaged(results)}.",
+            unserved.rename(columns=label),
+            "MWh",
+        )
+
+
+SECTION = Section("Energy prices", 20, _blocks, headline=_headline)
