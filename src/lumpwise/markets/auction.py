@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lumpwise.markets.best_response import Array
 from lumpwise.markets.demand_curve import DemandCurve
@@ -95,7 +96,7 @@ def _select_units(size: Array, units: Array, bid: Array, curve: DemandCurve, pri
         return np.where(bid <= price, units, 0)
 
     accepted = np.where(bid < price, units, 0)
-    for row in np.flatnonzero((bid == price) & (size > 0)):
+    for row in np.flatnonzero((bid == price) & (size > 0)).tolist():
         missing_mw = curve.mw_at(price) - curve.slack_mw - size @ accepted
         accepted[row] = np.clip(np.ceil(missing_mw / size[row]), 0, units[row])
 
@@ -168,7 +169,7 @@ def _swaps(
                 batch *= 2
 
 
-def _undominated(mw: Array, cost: Array, slack: float) -> Array:
+def _undominated(mw: Array, cost: Array, slack: float) -> NDArray[np.intp]:
     """The positions of the selections that cost less than all those with as many MW."""
     order = np.lexsort((cost, -mw))
     cheapest_larger = np.append(np.inf, np.minimum.accumulate(cost[order])[:-1])

@@ -144,9 +144,9 @@ def _arbitrage(
 
 @functools.cache
 def _compiled_arbitrage() -> Callable[..., float]:
-    import numba
+    from lumpwise.solve.compiling import allocating_kernel
 
-    return numba.njit(cache=True)(_arbitrage)
+    return allocating_kernel(_arbitrage)
 
 
 def total_profit_eur(system: System, price: ArrayLike, model: Model = "discrete") -> float:

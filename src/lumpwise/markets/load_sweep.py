@@ -13,7 +13,7 @@ from lumpwise.markets.checks import require_passed, run_checks
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.markets.summary import Tables, YearSummary, summarise
 from lumpwise.markets.sweep_settings import LoadSweepSettings
-from lumpwise.model.solution import SolvedYear
+from lumpwise.model.solution import Solution, SolvedYear
 from lumpwise.model.system import MODELS, VARIABLES, System, isolate_countries, make_system
 from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
@@ -53,7 +53,7 @@ def summarise_loads(
         islands = _side_by_side(system, np.array(batch) / peak_mw)
         # All of a batch's gap could fall on its smallest load.
         settings = solver.model_copy(update={"gap": solver.gap * min(batch) / sum(batch)})
-        solved = {model: solve(islands, model, settings) for model in MODELS}
+        solved: dict[str, Solution] = {model: solve(islands, model, settings) for model in MODELS}
         if markets.needs_national_plan:
             isolated = isolate_countries(islands)
             same = isolated.sizes["link"] == islands.sizes["link"]

@@ -52,7 +52,9 @@ class YearSummary:
 
 def summarise(year: SolvedYear) -> YearSummary:
     system, discrete = year.system, year.discrete
-    solved = {model: (system, getattr(year, model)) for model in MODELS}
+    solved: dict[str, tuple[System, Solution]] = {
+        model: (system, getattr(year, model)) for model in MODELS
+    }
     merit_order = make_accounts(system, discrete)
     if year.national is not None:
         solved["national"] = (isolate_countries(system), year.national)
