@@ -17,7 +17,7 @@ _LEAST_RUN = 24
 def on_change_night(times: pd.Series, *months: int) -> pd.Series:
     """Times in the small hours of the last Sunday of a month, when Europe changes its clocks."""
     date = times.dt
-    last_sunday = (date.dayofweek == 6) & (date.day + 7 > date.days_in_month)
+    last_sunday = (date.day_of_week == 6) & (date.day + 7 > date.days_in_month)
     return date.month.isin(months) & last_sunday & date.hour.between(1, 4)
 
 

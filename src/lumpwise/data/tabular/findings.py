@@ -40,14 +40,16 @@ class Findings:
     def refuse_cells(
         self, wrong: pd.DataFrame | pd.Series, problem: Callable[[Hashable, str], str]
     ) -> None:
-        """Refuse the cells marked `wrong`, in the words of `problem(row, column)`; each only once."""
+        """Refuse the cells marked `wrong`, in the words of `problem(row, column)`, once each."""
         wrong = pd.DataFrame(wrong)
         marks = wrong.to_numpy(bool, copy=True)
         if not marks.any():
             return
         marks[wrong.index.isin(self.broken_rows)] = False
         for earlier in self._refused:
-            marks &= ~earlier.reindex_like(wrong).fillna(False).to_numpy(bool)
+            marks &= ~earlier.reindex(
+                wrong.index, columns=wrong.columns, fill_value=False
+            ).to_numpy(bool)
         self._refused.append(wrong)
         columns, rows = np.nonzero(marks.T)
         # Each column's first cell comes first, so that one long column hides no other.

@@ -1,6 +1,7 @@
 """Numbers with a decimal point or comma, and with or without marks between thousands."""
 
 from collections.abc import Collection, Hashable
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 
@@ -43,11 +44,12 @@ def read_numbers(
             continue
         filled = _mask(pc.not_equal(text, ""))
         either_way = _mask(pc.match_substring_regex(text, _EITHER_WAY))
+        has_mark = _mask(pc.match_substring_regex(text, "[.,]"))
         for mark in ".,":
             read = _parse(text, mark, name in shares)
-            found = ~np.isnan(read) & ~either_way
+            found = np.isfinite(read) & ~either_way
             values[found, position] = read[found]
-            if mark not in marks_seen and (found & _mask(pc.match_substring(text, mark))).any():
+            if (found & has_mark).any():
                 marks_seen.add(mark)
             if not (filled & np.isnan(values[:, position])).any():
                 break
@@ -94,26 +96,23 @@ def _split(column: pd.Series) -> tuple[Floats | float, pa.Array | None]:
         values = column.where(is_number).to_numpy(float)
         column = column.mask(is_number).astype("str")
     text = pa.chunked_array(pa.array(column, pa.large_string())).combine_chunks()
-    return values, pc.utf8_trim_whitespace(text.fill_null(""))
+    text = text.fill_null("")
+    if not _mask(pc.string_is_ascii(text)).all():
+        # Full-width digits, no-break spaces and the typographer's minus; 10³ stays no number.
+        text = pc.replace_substring_regex(text, r"\p{No}", "?")
+        text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\u2212", "-")
+    return values, pc.utf8_trim_whitespace(text)
 
 
 def _parse(text: pa.Array, mark: str, percent: bool) -> Floats:
     """The numbers that are well formed with this decimal `mark`."""
-    try:
-        plain = (
-            text
-            if mark == "."
-            else pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".")
-        )
-        return pc.cast(plain, pa.float64()).to_numpy()
-    except pa.ArrowInvalid:
-        pass
-    text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "\u2212", "-")
+    if mark == ".":
+        with suppress(pa.ArrowInvalid):  # the usual case, at Arrow's speed
+            return pc.cast(text, pa.float64()).to_numpy()
     thousands = "[{} '\u2019]".format("," if mark == "." else ".")
-    whole = rf"(\d+|[1-9]\d{{0,2}}({thousands}\d{{3}})+)"
-    number = rf"[+-]?({whole}([{mark}]\d*)?|[{mark}]\d+)"
-    ending = r"([eE][+-]?\d+| ?%)?" if percent else r"([eE][+-]?\d+)?"
-    text = pc.if_else(pc.match_substring_regex(text, f"^{number}{ending}$"), text, None)
+    grouped = rf"[1-9]\d{{0,2}}({thousands}\d{{3}})+([{mark}]\d*)?"
+    plain = rf"(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+{'| ?%' if percent else ''})?"
+    text = pc.if_else(pc.match_substring_regex(text, f"^[+-]?({plain}|{grouped})$"), text, None)
     text = pc.replace_substring(pc.replace_substring_regex(text, thousands, ""), mark, ".")
     text = pc.replace_substring(text, "%", "e-2")
     return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
