@@ -102,6 +102,7 @@ dependencies:
       - pyproj==3.8.0 ; python_full_version >= '3.12'
       - pypsa==1.4.0
       - pyreadline3==3.5.6 ; sys_platform == 'win32'
+      - python-calamine==0.11.0
       - python-dateutil==4.0.0
       - pyyaml==6.0.5
       - rapidfuzz==4.0.1

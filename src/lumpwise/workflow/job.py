@@ -14,6 +14,8 @@ from filelock import FileLock
 
 from lumpwise.errors import LumpwiseError
 
+logger = logging.getLogger(__name__)
+
 PROGRESS_MARK = "PROGRESS "
 ERROR_MARK = "ERROR "
 
@@ -33,6 +35,7 @@ def job(snakemake: Any) -> Iterator[None]:
         # A job that outlived a killed workflow may still be at work on the same files.
         with FileLock(log.with_name(f".{log.name}.lock")):
             _send_output_to(log)
+            logger.info("threads: %d, usable cores: %d", snakemake.threads, _usable_cores())
             yield
     except Exception as error:
         message = explain(error)
@@ -58,6 +61,11 @@ def explain(error: Exception) -> str | None:
     if isinstance(error, OSError):
         return f"{error}. Check the path and its permissions, and run the same command again."
     return None
+
+
+def _usable_cores() -> int:
+    """Logged because a cluster may grant a job fewer cores than it asked for."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _send_output_to(log: Path) -> None:

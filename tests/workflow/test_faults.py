@@ -1,0 +1,121 @@
+"""Whatever stops a run, no half-written file passes for a result, and no finished work is lost."""
+
+import resource
+import signal
+from pathlib import Path
+
+import pytest
+
+from lumpwise import files
+from lumpwise.report.results import open_results
+from tests.commands import (
+    COST_EUR,
+    discrete_costs,
+    finished_jobs,
+    lumpwise,
+    solves,
+    write_study,
+    write_year,
+)
+
+RUN = ("run", "tiny.yaml", "--cores", "1")
+
+
+def run_with_fault(folder, fault, at):
+    env = {"PYTHONPATH": str(Path(__file__).parent / "faults"), "FAULT": fault, "FAULT_AT": at}
+    # In a session of its own, so that the kill reaches this run and nothing else.
+    return lumpwise(*RUN, cwd=folder, env=env, check=False, start_new_session=True)
+
+
+def assert_every_file_is_whole(results):
+    for file in results.rglob("*"):
+        if files.PARTIAL_PREFIX not in str(file):
+            if file.suffix == ".nc":
+                assert files.read_arrays(file).sizes
+            elif file.suffix == ".zip":
+                assert files.read_tables(file)
+            elif file.suffix == ".html":
+                assert file.read_text().rstrip().endswith("</html>")
+
+
+def test_the_same_command_goes_on_after_a_kill_in_every_stage(tmp_path):
+    write_study(tmp_path, {2001: 60})
+    results = tmp_path / "results/tiny"
+    kept = None
+    for stage in [
+        r"work/prepare/.*\.nc$",
+        r"unfinished/discrete\.nc$",
+        r"work/(settle/.*\.zip|export/.*/convex_hull\.nc)$",
+        r"tiny/results\.nc$",
+        r"tiny/report\.html$",
+    ]:
+        assert run_with_fault(tmp_path, "kill", stage).returncode == -signal.SIGKILL, stage
+        assert_every_file_is_whole(results)
+        assert not (results / "report.html").exists()
+        if "unfinished" in stage:
+            kept = next(results.glob("work/solve/*/unfinished/convex_hull.nc")).stat().st_ino
+
+    lumpwise(*RUN, cwd=tmp_path)
+    assert discrete_costs(results) == {2001: COST_EUR[60]}
+    assert next(results.glob("work/solve/*/convex_hull.nc")).stat().st_ino == kept
+    assert not list(results.rglob(f"{files.PARTIAL_PREFIX}*"))
+    assert_every_file_is_whole(results)
+
+
+@pytest.mark.xdist_group("tiny")
+def test_the_same_command_goes_on_after_a_full_disk(finished):
+    def allow_only_small_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
+
+    results = finished / "results/tiny"
+    (results / "results.nc").unlink()
+    failed = lumpwise(*RUN, cwd=finished, check=False, preexec_fn=allow_only_small_files)
+    assert failed.returncode == 1
+    assert "the disk is full" in failed.stdout
+    assert "Traceback" not in failed.stdout
+    assert not (results / "results.nc").exists()
+
+    assert solves(finished_jobs(lumpwise(*RUN, cwd=finished))) == []
+    assert_every_file_is_whole(results)
+
+
+@pytest.mark.xdist_group("tiny")
+def test_when_one_year_fails_the_others_finish_and_are_reported(finished):
+    results = finished / "results/tiny"
+    write_year(finished, 2002, 16)
+    write_year(finished, 2003, 21)
+    failed = run_with_fault(finished, "full disk", r"prepare/2002-.*\.nc$")
+    assert failed.returncode == 1
+    assert "Error in prepare 2002: the disk is full" in failed.stdout
+    assert not (results / "report.html").exists()
+
+    assert "2002" in lumpwise("report", "tiny.yaml", cwd=finished).stdout
+    assert discrete_costs(results) == {2001: COST_EUR[60], 2003: COST_EUR[21]}
+    assert "2002" in (results / "report.html").read_text()
+
+    assert solves(finished_jobs(lumpwise(*RUN, cwd=finished))) == ["solve 2002"]
+    with open_results(results) as opened:
+        assert opened.climate_years == [2001, 2002, 2003]
+        assert opened.config["missing_years"] == []
+
+
+@pytest.mark.xdist_group("tiny")
+def test_a_broken_result_fails_the_run_every_time(finished):
+    path = next(finished.glob("results/tiny/work/solve/*/discrete.nc"))
+    solution = files.read_arrays(path)
+    solution["output_mw"] = solution.output_mw * 0.9
+    files.write_arrays(path, solution)
+    for _ in range(2):
+        failed = lumpwise(*RUN, cwd=finished, check=False)
+        assert failed.returncode == 1
+        assert "feasible:discrete" in failed.stdout
+
+
+def test_bad_data_in_any_year_are_refused_before_anything_is_written(tmp_path):
+    write_study(tmp_path, {2001: 60, 2002: -5, 2003: "many"})
+    failed = lumpwise(*RUN, cwd=tmp_path, check=False)
+    assert failed.returncode == 1
+    assert "2002/demand.csv" in failed.stdout
+    assert "2003/demand.csv" in failed.stdout
+    assert "Traceback" not in failed.stdout
+    assert not (tmp_path / "results").exists()

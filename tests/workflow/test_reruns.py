@@ -1,0 +1,122 @@
+"""A run repeats what a change touches, and nothing else."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.commands import (
+    COST_EUR,
+    LUMPWISE,
+    PLANTS,
+    discrete_costs,
+    finished_jobs,
+    lumpwise,
+    planned_jobs,
+    solves,
+    write_study,
+    write_year,
+)
+
+pytestmark = pytest.mark.xdist_group("tiny")
+
+
+def append(file, text):
+    file.write_text(file.read_text() + text)
+
+
+def test_a_second_run_does_nothing_even_if_inputs_were_saved_again(finished):
+    def dates():
+        made = [f for f in (finished / "results").rglob("*.*") if not f.name.startswith("study.")]
+        return {file: file.stat().st_mtime_ns for file in made}
+
+    before = dates()
+    (finished / "data/plants.csv").touch()
+    append(finished / "tiny.yaml", "# a comment\nvoll: 15000\n")
+    assert finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished)) == []
+    assert dates() == before
+
+
+def test_a_new_climate_year_solves_only_that_year(finished):
+    write_year(finished, 2002, 16)
+    jobs = finished_jobs(lumpwise("run", "tiny.yaml", "--cores", "1", cwd=finished))
+    assert solves(jobs) == ["solve 2002"]
+    assert not [job for job in jobs if "2001" in job]
+    assert discrete_costs(finished / "results/tiny") == {2001: COST_EUR[60], 2002: COST_EUR[16]}
+
+
+def test_a_changed_auction_repeats_no_solve(finished):
+    jobs = planned_jobs("tiny.yaml", "--set", "capacity_markets.elastic={}", cwd=finished)
+    assert [job.split()[0] for job in jobs] == ["settle", "aggregate", "report", "verify"]
+
+
+def test_a_changed_report_setting_only_draws_again(finished):
+    append(finished / "tiny.yaml", "report: {title: Seen anew}\n")
+    jobs = finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished))
+    assert [job.split()[0] for job in jobs] == ["report", "verify"]
+    assert "Seen anew" in (finished / "results/tiny/report.html").read_text()
+
+
+def test_a_changed_cost_solves_again(finished):
+    (finished / "data/plants.csv").write_text(PLANTS.replace(",16,3,", ",16,4,"))
+    assert solves(planned_jobs("tiny.yaml", cwd=finished)) == ["solve 2001"]
+
+
+def test_a_new_model_version_solves_again(finished):
+    upgraded = "import lumpwise.versions as v; v.MODEL_VERSION += 1; import lumpwise.__main__"
+    jobs = planned_jobs("tiny.yaml", cwd=finished, command=[sys.executable, "-c", upgraded])
+    assert solves(jobs) == ["solve 2001"]
+
+
+def test_stale_results_are_set_aside_and_going_back_costs_no_solve(finished):
+    results = finished / "results/tiny"
+    write_year(finished, 2001, 21)
+    refused = lumpwise("report", "tiny.yaml", cwd=finished, check=False)
+    assert refused.returncode == 1
+    assert "made from other data" in refused.stdout
+
+    stopped = lumpwise("run", "tiny.yaml", "--until", "prepare", cwd=finished)
+    assert "Report:" not in stopped.stdout
+    assert not (results / "report.html").exists()
+    assert not (results / "tables").exists()
+    assert discrete_costs(results / "previous") == {2001: COST_EUR[60]}
+    assert solves(planned_jobs("tiny.yaml", cwd=finished)) == ["solve 2001"]
+
+    write_year(finished, 2001, 60)
+    assert solves(finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished))) == []
+    assert discrete_costs(results) == {2001: COST_EUR[60]}
+
+    lumpwise("clean", "tiny.yaml", cwd=finished)
+    assert len(list(results.glob("work/prepare/*.nc"))) == 1
+    assert len(list(results.glob("work/solve/*/discrete.nc"))) == 1
+
+
+def test_scenarios_share_what_they_have_in_common(finished):
+    append(
+        finished / "tiny.yaml",
+        "scenarios:\n"
+        "  capped: {capacity_markets: {inelastic: {price_cap: 1}}}\n"
+        "  cheap shortage: {voll: 4}\n",
+    )
+    jobs = finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished))
+    assert solves(jobs) == ["solve 2001"]
+    scenarios = finished / "results/tiny/scenarios"
+    assert discrete_costs(scenarios / "capped") == {2001: COST_EUR[60]}
+    assert discrete_costs(scenarios / "cheap shortage") == {2001: 4 * 60}
+    assert "cheap shortage" in (finished / "results/tiny/comparison.html").read_text()
+
+
+@pytest.mark.xdist_group("at once")
+def test_two_studies_run_at_once_in_one_folder(tmp_path):
+    write_study(tmp_path, {2001: 60}, "first", "climate_years: [2001]\n")
+    write_study(tmp_path, {2002: 21}, "second", "climate_years: [2002]\n")
+    command = [*LUMPWISE, "run", "first.yaml", "--cores", "1"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as first:
+        assert "prepare" in first.stderr.readline()
+        twin = lumpwise("clean", "first.yaml", cwd=tmp_path, check=False)
+        lumpwise("run", "second.yaml", "--cores", "1", cwd=tmp_path)
+        first.communicate()
+    assert first.returncode == 0
+    assert "another process is writing results/first" in twin.stdout
+    assert discrete_costs(tmp_path / "results/first") == {2001: COST_EUR[60]}
+    assert discrete_costs(tmp_path / "results/second") == {2002: COST_EUR[21]}

@@ -1,0 +1,79 @@
+"""Table 2 of Stevens, Smeers and Papavasiliou (2024), through the whole workflow."""
+
+import sys
+import zipfile
+
+import pandas as pd
+import pypsa
+import pytest
+import xarray as xr
+import yaml
+
+from lumpwise import bundle, files
+from tests.commands import lumpwise
+
+pytestmark = pytest.mark.xdist_group("scarf")
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE)]
+SCARF = ["--configfile", str(bundle.STUDIES / "scarf.yaml")]
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scarf")
+    lumpwise("--cores", "1", *SCARF, cwd=folder, command=SNAKEMAKE)
+    return folder / "results/scarf"
+
+
+def table(results, name):
+    return pd.read_csv(results / "tables" / f"{name}.csv")
+
+
+def test_the_plan_is_two_smokestack_and_four_high_tech(results):
+    plan = table(results, "plan").query("model == 'discrete'").set_index("technology")
+    assert plan.change_mw.to_dict() == {"Smokestack": 2 * 16, "High Tech": 4 * 7}
+
+
+@pytest.mark.parametrize(
+    ("scheme", "energy_price", "smokestack_loc", "high_tech_loc"),
+    [("merit_order", 3, 106, 92), ("convex_hull", 6.2857, 0.857, 0), ("inelastic", 3, 0.857, 0)],
+)
+def test_table_2(results, scheme, energy_price, smokestack_loc, high_tech_loc):
+    prices = table(results, "energy_prices").set_index("scheme").mean_eur_per_mwh
+    assert prices[scheme] == pytest.approx(energy_price, abs=5e-5)
+    loc = table(results, "incentives").set_index(["scheme", "technology"]).loc_eur[scheme]
+    assert loc["Smokestack"] == pytest.approx(smokestack_loc, abs=5e-4)
+    assert loc["High Tech"] == pytest.approx(high_tech_loc, abs=5e-4)
+    assert loc.sum() == pytest.approx(smokestack_loc + high_tech_loc, abs=5e-4)
+
+
+def test_the_capacity_price(results):
+    auction = table(results, "capacity_prices").set_index("scheme").loc["inelastic"]
+    assert auction.price_eur_per_mw == pytest.approx(3.2857, abs=5e-5)
+    assert (auction.target_mw, auction.cleared_mw, auction.matches_plan) == (60, 60, True)
+
+
+def test_the_network_carries_the_merit_order_price(results):
+    network = pypsa.Network(results / "networks/1994-discrete.nc")
+    assert network.buses_t.marginal_price["A"].tolist() == pytest.approx([3])
+
+
+def test_the_results_say_what_they_were_made_from(results):
+    record = yaml.safe_load((results / "config.yaml").read_text())
+    assert record["checksums"]["plants.csv"] == files.sha256(bundle.DATA / "scarf/plants.csv")
+    assert record["versions"]["pypsa"] == pypsa.__version__
+    with xr.open_dataset(results / "results.nc") as arrays:
+        assert arrays.format_version == record["format_version"]
+
+
+def test_lumpwise_run_agrees_that_snakemake_did_it_all(results):
+    output = lumpwise("run", "scarf", cwd=results.parents[1]).stdout
+    assert "%]" not in output
+    assert "198" in output
+    assert "Report: results/scarf/report.html" in output
+
+
+def test_snakemake_report_holds_the_page(results):
+    folder = results.parents[1]
+    lumpwise("--report", "bundle.zip", *SCARF, cwd=folder, command=SNAKEMAKE)
+    with zipfile.ZipFile(folder / "bundle.zip") as archive:
+        assert (results / "report.html").read_bytes() in map(archive.read, archive.namelist())
