@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -132,7 +132,15 @@ def _outline(shape: Any) -> Outline:
     return Outline.make_compound_path(*(Outline(ring.coords, closed=True) for ring in rings))
 
 
-def map_blocks(block: Map, shapes: Shapes) -> list[Block]:
+def with_maps_drawn(blocks: Iterable[Block], shapes: Shapes) -> list[Block]:
+    return [
+        part
+        for block in blocks
+        for part in (_map_blocks(block, shapes) if isinstance(block, Map) else [block])
+    ]
+
+
+def _map_blocks(block: Map, shapes: Shapes) -> list[Block]:
     """The figure that a `Map` becomes, and the table of its numbers."""
     values = block.values.astype(float)
     shapeless = [zone for zone in values.index if zone not in shapes.zones]

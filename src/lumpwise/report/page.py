@@ -10,10 +10,10 @@ import jinja2
 
 from lumpwise import files
 from lumpwise.report import typesetting
-from lumpwise.report.blocks import Block, Curves, Figure, Finding, Flag, Listing, Map, Table
+from lumpwise.report.blocks import Block, Curves, Figure, Finding, Flag, Listing, Table
 from lumpwise.report.drawing import draw
 from lumpwise.report.findings import flags, sections_of
-from lumpwise.report.maps import map_blocks, zone_shapes
+from lumpwise.report.maps import with_maps_drawn, zone_shapes
 from lumpwise.report.results import Results, open_results
 from lumpwise.report.scope import scope_of
 from lumpwise.report.workbook import write_workbook
@@ -63,19 +63,13 @@ def compose(results: Results) -> Document:
     shapes = zone_shapes(results.zones, results.settings.shapes)
     chapters = {}
     for key, section in sections_of(results).items():
-        blocks = [
-            part
-            for block in section.blocks(results)
-            for part in (map_blocks(block, shapes) if isinstance(block, Map) else [block])
-        ]
-        if blocks:
+        if blocks := with_maps_drawn(section.blocks(results), shapes):
             chapters[key] = Chapter(section.title, blocks, list(section.findings(results)))
+    title = results.settings.title
     version = results.config.get("versions", {}).get("lumpwise", "")
     synthetic = " The data are synthetic." if results.about.get("synthetic") else ""
     return Document(
-        title=results.settings.title + f", {results.scenario}" * bool(results.scenario)
-        if results.settings.title
-        else results.name,
+        title=", ".join(filter(None, [title, results.scenario])) if title else results.name,
         chapters=chapters,
         description=results.study.get("description") or "",
         facts=scope_of(results),

@@ -32,7 +32,7 @@ _MOST_PANELS_IN_A_ROW = 3
 _NOTICEABLE = 0.005
 
 
-def _outcomes(results: Results) -> pd.DataFrame:
+def outcomes(results: Results) -> pd.DataFrame:
     """By market, over all zones: what it buys and at what price."""
     auctions = results.tables["capacity_prices"]
     weight = auctions.climate_year.map(results.weights)
@@ -82,7 +82,7 @@ def _findings(results: Results) -> Iterator[Finding]:
 
 
 def _headline(results: Results) -> Iterator[str]:
-    prices = _outcomes(results).price_eur_per_mw
+    prices = outcomes(results).price_eur_per_mw
     each = ", ".join(f"{number(price, 5)} ({name})" for name, price in prices.items())
     yield f"Mean capacity price, {_PRICE_UNIT}: {each}"
 
@@ -107,7 +107,7 @@ def _blocks(results: Results) -> Iterator[Block]:
         f"The capacity auctions of all zones together, {averaged(results)}. The price is weighted "
         "by the capacity bought. The last column counts the auctions, one for each zone and "
         "climate year, that can clear on the least-cost plan.",
-        _outcomes(results).reset_index(),
+        outcomes(results).reset_index(),
         {
             "scheme": "Market",
             "plan_mw": Column("In the plan", "Capacity"),

@@ -1,0 +1,267 @@
+"""One page that sets studies or scenarios side by side, with the settings that differ."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from lumpwise import files
+from lumpwise.errors import InputError
+from lumpwise.report import charts
+from lumpwise.report.blocks import (
+    Block,
+    Canvas,
+    Column,
+    Figure,
+    Finding,
+    Flag,
+    Map,
+    Paragraph,
+    Table,
+)
+from lumpwise.report.findings import flags
+from lumpwise.report.maps import with_maps_drawn, zone_shapes
+from lumpwise.report.page import Chapter, Document, render
+from lumpwise.report.results import Results, open_results
+from lumpwise.report.scope import negligible_eur, per_period
+from lumpwise.report.sections.auctions import outcomes
+from lumpwise.report.sections.basis import flat_settings
+from lumpwise.report.sections.checks import largest_gap
+from lumpwise.report.sections.consumers import bills
+from lumpwise.report.sections.incentives import PARTS, draw_parts, loc_by_scheme
+from lumpwise.report.sections.plans import costs_by_year
+from lumpwise.report.wording import bracketed_change, label, listed, money, power
+
+Studies: TypeAlias = Mapping[str, Results]
+
+_NO_BEARING_ON_RESULTS = ("name", "description", "report")
+_MOST_MAP_PANELS = 9
+
+
+def write_comparison(folders: Sequence[Path | str], path: Path | str) -> Path:
+    """Write the page for results `folders` to `path`. The first folder is the base."""
+    path = Path(path)
+    if len(folders) < 2:
+        raise InputError("nothing to compare: name the results of two studies or more")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file, such as {path / 'comparison.html'}.")
+    with ExitStack() as stack:
+        opened = [stack.enter_context(open_results(folder)) for folder in folders]
+        figures = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        page = render(_compose(dict(zip(_names(opened), opened, strict=True))), figures)
+    files.write_text(path, page)
+    return path
+
+
+def _names(opened: Sequence[Results]) -> list[str]:
+    """The shortest names that tell the studies apart."""
+    folders = [results.folder.resolve() for results in opened]
+    if len(set(folders)) < len(folders):
+        raise InputError("a results folder is named twice: name each study once")
+    root = Path(os.path.commonpath([folder.parent for folder in folders]))
+    candidates = [
+        [results.scenario or results.name for results in opened],
+        [results.name for results in opened],
+        [folder.relative_to(root).as_posix() for folder in folders],
+    ]
+    return next(names for names in candidates if len(set(names)) == len(names))
+
+
+def _compose(studies: Studies) -> Document:
+    totals = pd.DataFrame({name: _totals(results) for name, results in studies.items()}).T
+    zones = list(dict.fromkeys(zone for results in studies.values() for zone in results.zones))
+    base = next(iter(studies.values()))
+    chapters = {
+        "settings": Chapter("What differs", list(_differences(studies))),
+        "plans": Chapter("Costs and plans", list(_plans(totals)), list(_findings(studies, totals))),
+        "incentives": Chapter("Lost opportunity cost and payments", list(_incentives(studies))),
+    }
+    if len(zones) > 1:
+        shapes = zone_shapes(zones, base.settings.shapes)
+        chapters["zones"] = Chapter("By zone", with_maps_drawn(_maps(studies, zones), shapes))
+    return Document(
+        title=f"Comparison of {listed(studies, 4)}",
+        chapters=chapters,
+        description="All figures are averages over each study's climate years.",
+        flags=list(_flags(studies)),
+        footer="Made with lumpwise. Each study's own report has its checks, data and assumptions.",
+    )
+
+
+def _totals(results: Results) -> pd.Series:
+    totals = costs_by_year(results).iloc[-1].copy()
+    totals["unserved_mwh"] = (
+        results.mean("costs", ["model"], ["unserved_mwh"]).loc["discrete"].item()
+    )
+    totals["gap"] = largest_gap(results)
+    return totals
+
+
+def _flags(studies: Studies) -> Iterator[Flag]:
+    raised: dict[Flag, list[str]] = {}
+    for name, results in studies.items():
+        for flag in flags(results):
+            raised.setdefault(flag, []).append(name)
+    for flag, names in sorted(raised.items(), key=lambda item: not item[0].severe):
+        who = "every study" if len(names) == len(studies) else listed(names)
+        yield Flag(flag.claim, f"This concerns {who}. {flag.evidence}", flag.severe)
+    extents = {
+        "zones": {frozenset(results.zones) for results in studies.values()},
+        "climate years": {tuple(results.climate_years) for results in studies.values()},
+        "part of the year": {round(float(r.arrays.year_share.min()), 6) for r in studies.values()},
+    }
+    if unlike := [name for name, seen in extents.items() if len(seen) > 1]:
+        yield Flag(
+            f"The studies do not cover the same {listed(unlike)}.",
+            "Their totals are not like for like.",
+        )
+
+
+def _findings(studies: Studies, totals: pd.DataFrame) -> Iterator[Finding]:
+    base = totals.iloc[0]
+    for index, (name, results) in enumerate(studies.items()):
+        row = totals.loc[name]
+        amounts = {}
+        for key in ("discrete_eur", "lumpiness_eur", "loc_eur"):
+            comparable = index > 0 and base[key] > negligible_eur(results)
+            change = bracketed_change(row[key] / base[key] - 1) if comparable else ""
+            amounts[key] = money(row[key]) + change
+        yield Finding(
+            f"“{name}”{'' if index else ', the base,'} has a lost opportunity cost of "
+            f"{amounts['loc_eur']} {per_period(results)} at merit-order prices.",
+            f"Its plan costs {amounts['discrete_eur']}, of which lumpiness adds "
+            f"{amounts['lumpiness_eur']}. It builds {power(row.built_discrete_mw)} and retires "
+            f"{power(row.retired_discrete_mw)}.",
+        )
+
+
+def _differences(studies: Studies) -> Iterator[Block]:
+    def differing(values: Callable[[Results], Mapping[str, str]]) -> pd.DataFrame:
+        table = pd.DataFrame(
+            {name: pd.Series(values(results), dtype=object) for name, results in studies.items()}
+        )
+        return table[table.nunique(axis=1, dropna=False) > 1]
+
+    def settings(results: Results) -> dict[str, str]:
+        study = {k: v for k, v in results.study.items() if k not in _NO_BEARING_ON_RESULTS}
+        return flat_settings(study | {"versions": results.config.get("versions", {})})
+
+    table = differing(settings)
+    # A file that only some studies read already shows as a setting, such as their climate years.
+    inputs = differing(lambda results: results.config.get("checksums", {})).dropna()
+    table = pd.concat([table, inputs.map(lambda digest: f"SHA-256 {digest[:8]}…")])
+    if table.empty:
+        yield Paragraph("The studies have the same settings, input files and versions.")
+        return
+    keys = {name: f"study_{index}" for index, name in enumerate(studies)}
+    yield Table(
+        "differences",
+        "The settings, versions and input files that differ. A dash means not set.",
+        table.rename(columns=keys).reset_index(names="setting"),
+        {"setting": "Setting"} | {key: name for name, key in keys.items()},
+    )
+
+
+def _plans(totals: pd.DataFrame) -> Iterator[Block]:
+    yield Table(
+        "costs",
+        "The discrete plan of each study, and what it costs over the continuous one.",
+        totals.reset_index(names="study"),
+        {
+            "study": "Study",
+            "discrete_eur": "Cost",
+            "remainders_eur": Column("Remainders", "Cost of lumpiness"),
+            "duality_gap_eur": Column("Duality gap", "Cost of lumpiness"),
+            "built_discrete_mw": "Built",
+            "retired_discrete_mw": "Retired",
+            "unserved_mwh": "Unserved",
+            "gap": Column("Proven gap", unit="%", decimals=4),
+        },
+    )
+    yield Figure(
+        "lumpiness",
+        "The cost of lumpiness: remainders too small to retire or build, and the duality gap.",
+        partial(_draw_lumpiness, totals),
+        height=charts.bars_height(len(totals), 0.26),
+    )
+
+
+def _draw_lumpiness(totals: pd.DataFrame, canvas: Canvas) -> None:
+    axes = canvas.subplots()
+    parts = pd.DataFrame(
+        {"Remainders": totals.remainders_eur, "Duality gap": totals.duality_gap_eur}
+    )
+    factor, unit = charts.scale(parts, "EUR")
+    charts.stacked_bars(axes, parts / factor, [charts.SKY, charts.BLUE])
+    axes.set_xlabel(unit)
+    charts.legend(canvas)
+
+
+def _by_scheme(results: Results) -> pd.DataFrame:
+    table = loc_by_scheme(results).join(bills(results).total_eur)
+    price = outcomes(results).price_eur_per_mw if results.markets else float("nan")
+    return table.assign(price_eur_per_mw=price)
+
+
+def _incentives(studies: Studies) -> Iterator[Block]:
+    table = pd.concat({name: _by_scheme(r) for name, r in studies.items()}, names=["study"])
+    table = table.reset_index()
+    table = table.iloc[pd.factorize(table.scheme)[0].argsort(kind="stable")]
+    names = [f"{label(row.scheme)}: {row.study}" for row in table.itertuples()]
+    yield Figure(
+        "loc",
+        "Lost opportunity cost (LOC) under each scheme of each study.",
+        partial(draw_parts, table.set_axis(names)),
+        height=charts.bars_height(len(table)),
+    )
+    yield Table(
+        "loc",
+        "LOC and its parts, the mean capacity price, and what consumers pay.",
+        table,
+        {
+            "scheme": "Scheme",
+            "study": "Study",
+            "loc_eur": "LOC",
+            **PARTS,
+            "price_eur_per_mw": Column("Capacity price", unit="EUR/MW a year"),
+            "total_eur": "Consumers pay",
+        },
+    )
+
+
+def _maps(studies: Studies, zones: Sequence[str]) -> Iterator[Block]:
+    shown = dict(list(studies.items())[:_MOST_MAP_PANELS])
+    if len(shown) < len(studies):
+        yield Paragraph(f"The maps show the first {len(shown)} studies.")
+
+    def by_zone(table: str, key: str, chosen: str, column: str) -> pd.DataFrame:
+        panels = {}
+        for name, results in shown.items():
+            values = results.mean(table, ["zone", key], [column])[column].unstack()
+            panels[name] = values.reindex(index=results.zones, columns=[chosen])[chosen].fillna(0)
+        return pd.DataFrame(panels).reindex(zones)
+
+    yield Map(
+        "map_capacity_change",
+        "Net change of capacity in the discrete plan.",
+        by_zone("plan", "model", "discrete", "change_mw"),
+        "MW",
+        diverging=True,
+    )
+    yield Map(
+        "map_energy_prices",
+        "Mean merit-order price.",
+        by_zone("energy_prices", "scheme", "merit_order", "mean_eur_per_mwh"),
+        "EUR/MWh",
+    )
+    yield Map(
+        "map_loc",
+        "LOC at merit-order prices.",
+        by_zone("incentives", "scheme", "merit_order", "loc_eur"),
+        "EUR",
+    )
