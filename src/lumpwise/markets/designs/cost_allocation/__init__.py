@@ -1,0 +1,1 @@
+"""Who pays for a capacity market, after Monjoie and Roques."""

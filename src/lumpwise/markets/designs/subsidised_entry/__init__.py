@@ -1,0 +1,1 @@
+"""A subsidised entrant in a capacity auction, after Brown."""
