@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from lumpwise.errors import CheckError
 from lumpwise.files import read_tables, write_tables
-from lumpwise.markets import capacity_market
+from lumpwise.markets import rules
 from lumpwise.markets.checks import require_passed
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.markets.settlement import settle, settle_summary
@@ -196,9 +196,9 @@ def test_a_broken_result_fails_its_check(model, damage, check):
 
 
 def test_a_wrong_capacity_price_fails_its_check(monkeypatch):
-    clear = capacity_market.clear
+    clear = rules.clear
     monkeypatch.setattr(
-        capacity_market, "clear", lambda *args, **kw: replace(clear(*args, **kw), hull_price=6.6)
+        rules, "clear", lambda *args, **kw: replace(clear(*args, **kw), hull_price=6.6)
     )
     checks = settle(scarf_year(), DEFAULTS)["checks"]
     assert set(checks.check[~checks.passed]) == {

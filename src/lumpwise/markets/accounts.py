@@ -28,6 +28,9 @@ _FIGURES = {
     "receipts_eur": "energy sold less energy bought",
     "energy_margin_eur": "receipts less running costs; for demand, plus VOLL x energy served",
     "best_energy_margin_eur": "the same at the best output of the plan's capacity",
+    "availability": "a plant's mean over the period",
+    "forced_outage_rate": "of a plant",
+    "duration_hours": "how long a full storage can discharge",
 }
 
 
@@ -126,6 +129,8 @@ def _plants(system: System, solution: Solution, price: Array, model: Model) -> d
         "unit_size_mw": system.unit_size_mw.values,
         "fixed_cost": system.fixed_cost.values,
         "margin_eur_per_mw": margin,
+        "availability": hours @ system.availability.values / hours.sum(),
+        "forced_outage_rate": system.forced_outage_rate.values,
         "receipts_eur": receipts,
         "energy_margin_eur": receipts - system.marginal_cost.values * (hours @ output),
         "best_energy_margin_eur": margin * capacity
@@ -149,11 +154,13 @@ def _renewables(system: System, price: Array) -> dict[str, ArrayLike]:
 def _storage(system: System, solution: Solution, price: Array) -> dict[str, ArrayLike]:
     sold_mw = solution.discharge_mw.values - solution.charge_mw.values
     receipts = system.hours.values @ (price_at(system, price, "storage_zone") * sold_mw)
+    power, energy = system.max_discharge_mw.values, system.energy_mwh.values
     return {
         "zone": system.storage_zone.values,
         "technology": system.storage_technology.values,
         "kind": "storage",
-        "initial_mw": system.max_discharge_mw.values,
+        "initial_mw": power,
+        "duration_hours": np.divide(energy, power, out=np.zeros_like(power), where=power > 0),
         "receipts_eur": receipts,
         "energy_margin_eur": receipts,
         "best_energy_margin_eur": best_response.storage_profit_eur(system, price),

@@ -1,16 +1,51 @@
-"""One design of capacity market, cleared in every zone and settled on the plan."""
+"""One design of capacity market in three steps: call for bids, clear every zone, settle the plan.
 
-from dataclasses import dataclass
+Between the steps, bids and curves can be replaced to test a rule that the settings do not have.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from lumpwise.markets.accounts import PLANT_KINDS, incentives
-from lumpwise.markets.auction import clear
+from lumpwise.errors import InputError
+from lumpwise.markets.accounts import incentives
+from lumpwise.markets.best_response import Array
 from lumpwise.markets.bids import bid_noise_eur_per_mw, make_bids
 from lumpwise.markets.demand_curve import DemandCurve
+from lumpwise.markets.derating import capacity_credit
+from lumpwise.markets.rules import award, demand_curve, price_cap
 from lumpwise.markets.settings import CapacityMarket
 from lumpwise.markets.summary import YearSummary
+
+
+@dataclass(frozen=True)
+class Auctions:
+    """Every zone's auction before it clears. Series are by zone, and prices are per year."""
+
+    market: CapacityMarket
+    bids: pd.DataFrame
+    """As `make_bids` gives them, plus the payback. An `agent` of -1 is outside the accounts."""
+    curves: dict[str, DemandCurve]
+    targets_mw: pd.Series
+    plan_mw: pd.Series
+    paybacks_eur_per_mw: pd.Series
+    """What a reliability option is expected to pay back; 0 without a strike price."""
+    credit: Array
+    """The share of each agent's MW that counts."""
+    entry_cost: float
+    price_cap: float
+    noise_eur_per_mw: float
+
+
+@dataclass(frozen=True)
+class ClearedAuctions:
+    market: CapacityMarket
+    capacity_prices: pd.DataFrame
+    bids: pd.DataFrame
+    """With `accepted_units`, and the `paid_eur_per_mw` that a unit of each bid is due."""
+    demand_curves: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -25,65 +60,128 @@ class MarketOutcome:
 
 
 def run_market(summary: YearSummary, market: CapacityMarket) -> MarketOutcome:
+    return settle_auctions(summary, clear_auctions(prepare_auctions(summary, market)))
+
+
+def prepare_auctions(summary: YearSummary, market: CapacityMarket) -> Auctions:
+    """Bids from the summary's merit-order accounts, and each zone's demand."""
     accounts, year_share = summary.merit_order, summary.year_share
-    zones = summary.zones["zone"].tolist()
-    credit = accounts["kind"].isin(PLANT_KINDS).to_numpy(float)
+    credit = capacity_credit(accounts, market)
+    paybacks = summary.payback_eur_per_mw(market.strike_price) / year_share
     bids = make_bids(accounts, year_share, credit)
+    bids["bid_eur_per_mw"] += paybacks[bids["zone"]].to_numpy()
     entry_cost = market.entry_cost or default_entry_cost(accounts, year_share)
-    cap = market.price_cap
-    if cap is None:
-        cap = float(bids["bid_eur_per_mw"].to_numpy().max(initial=2 * entry_cost))
+    unscaled = Auctions(
+        market=market,
+        bids=bids,
+        curves={},
+        targets_mw=_targets_mw(summary, market, credit),
+        plan_mw=_credited_mw(summary, credit, "change_mw"),
+        paybacks_eur_per_mw=paybacks,
+        credit=credit,
+        entry_cost=entry_cost,
+        price_cap=price_cap(market, bids, entry_cost),
+        noise_eur_per_mw=bid_noise_eur_per_mw(accounts, year_share),
+    )
+    return scale_targets(unscaled, market.target_scale)
 
-    def by_zone(change: str) -> pd.Series:
-        mw = credit * (accounts["initial_mw"] + accounts[change])
-        return mw.groupby(accounts["zone"]).sum().reindex(zones)
 
-    plan_mw = by_zone("change_mw")
-    target_mw = plan_mw if market.target == "plan" else by_zone("national_change_mw")
-    noise = bid_noise_eur_per_mw(accounts, year_share)
-    rows, curves, accepted = [], [], np.zeros(len(bids))
-    for zone in zones:
-        here, target = (bids["zone"] == zone).to_numpy(), target_mw[zone]
-        if market.demand_curve == "inelastic":
-            curve = DemandCurve.at_target(target, cap)
-        else:
-            shares, prices = np.array([0.95, 1, 1.15]), np.array([2, 1, 0])
-            curve = DemandCurve.through(shares * target, prices * entry_cost, cap)
-        result = clear(bids[here], curve, noise_eur_per_mw=noise)
-        accepted[here] = result.accepted_units
+def scale_targets(auctions: Auctions, scale: ArrayLike) -> Auctions:
+    """Multiply the targets, all by one number or each by its own, and draw the curves again."""
+    targets = auctions.targets_mw * np.asarray(scale, float)
+    scales = np.broadcast_to(scale, len(targets))
+    curves = {
+        zone: demand_curve(auctions.market, target, auctions.entry_cost, auctions.price_cap, factor)
+        for (zone, target), factor in zip(targets.items(), scales, strict=True)
+    }
+    return replace(auctions, targets_mw=targets, curves=curves)
+
+
+def clear_auctions(auctions: Auctions) -> ClearedAuctions:
+    bids = auctions.bids.reset_index(drop=True)
+    rows_of = bids.groupby("zone").indices
+    columns = {name: np.zeros(len(bids)) for name in ("accepted_units", "paid_eur_per_mw")}
+    columns["bid_eur_per_mw"] = bids["bid_eur_per_mw"].to_numpy(copy=True)
+    outcomes = []
+    for zone, curve in auctions.curves.items():
+        rows, target = rows_of.get(zone, []), auctions.targets_mw[zone]
+        result = award(
+            bids.iloc[rows],
+            curve,
+            auctions.market,
+            payback_eur_per_mw=auctions.paybacks_eur_per_mw[zone],
+            noise_eur_per_mw=auctions.noise_eur_per_mw,
+        )
+        for name, column in columns.items():
+            column[rows] = getattr(result, name)
         shortfall = target - result.cleared_mw
-        rows.append(
+        outcomes.append(
             {
                 "zone": zone,
                 "target_mw": target,
                 "cleared_mw": result.cleared_mw,
-                "price_eur_per_mw": result.hull_price,
+                "price_eur_per_mw": result.price,
                 "matches_plan": result.matches_plan,
-                "plan_mw": plan_mw[zone],
+                "plan_mw": auctions.plan_mw[zone],
                 "shortfall_mw": shortfall if shortfall > curve.slack_mw else 0.0,
                 "hull_mw": result.hull_mw,
                 "hull_price_eur_per_mw": result.hull_price,
-                "entry_cost_eur_per_mw": entry_cost,
-                "price_cap_eur_per_mw": cap,
-                "payback_eur_per_mw": 0.0,
+                "mean_price_eur_per_mw": result.mean_price,
+                "entry_cost_eur_per_mw": auctions.entry_cost,
+                "price_cap_eur_per_mw": auctions.price_cap,
+                "payback_eur_per_mw": result.payback_eur_per_mw,
+                "contracted": result.contracted,
             }
         )
-        curves.append(pd.DataFrame({"zone": zone, "mw": curve.mw, "price_eur_per_mw": curve.price}))
-    prices = pd.DataFrame(rows)
-    rate = year_share * prices.set_index("zone")["price_eur_per_mw"]
-    bill = rate * prices["cleared_mw"].to_numpy()
+    curves = auctions.curves
+    corners = {
+        "zone": np.repeat(list(curves), [len(curve.mw) for curve in curves.values()]),
+        "mw": np.concatenate([curve.mw for curve in curves.values()]),
+        "price_eur_per_mw": np.concatenate([curve.price for curve in curves.values()]),
+    }
+    return ClearedAuctions(
+        auctions.market, pd.DataFrame(outcomes), bids.assign(**columns), pd.DataFrame(corners)
+    )
+
+
+def settle_auctions(summary: YearSummary, cleared: ClearedAuctions) -> MarketOutcome:
+    """Pay owners for the plan's units, as the paper does, and bill consumers for those accepted.
+
+    `summary` may be one year of those whose expectation the auctions were held on.
+    """
+    accounts, bids = summary.merit_order, cleared.bids
+    zones = pd.Index(summary.zones["zone"])
+    contracted = cleared.capacity_prices.set_index("zone")["contracted"].reindex(zones).fillna(0)
+    zone, agent = zones.get_indexer(bids["zone"]), bids["agent"].to_numpy()
+    paybacks = summary.payback_eur_per_mw(cleared.market.strike_price) * contracted.to_numpy(float)
+    size, payback = bids["unit_mw"].to_numpy(), paybacks.to_numpy()[zone]
+    unit_eur = size * (summary.year_share * bids["paid_eur_per_mw"].to_numpy() - payback)
+    accepted, on_plan = bids["accepted_units"].to_numpy(), bids["planned_units"] * unit_eur
+
+    def total(values: ArrayLike, by: np.ndarray, length: int) -> Array:
+        return np.bincount(by[by >= 0], np.asarray(values)[by >= 0], length).astype(float)
+
     bills = pd.DataFrame(
-        {"capacity_eur": bill, "payback_eur": 0.0, "capacity_on_plan_eur": rate * plan_mw}
-    ).reset_index()
+        {
+            "zone": zones,
+            "capacity_eur": total(accepted * unit_eur, zone, len(zones)),
+            "payback_eur": total(accepted * size * payback, zone, len(zones)),
+            "capacity_on_plan_eur": total(on_plan, zone, len(zones)),
+        }
+    )
+    # An owner's choice turns on what one more unit is paid. The rest of its payment is fixed.
+    movable = (bids["block"] == "units").to_numpy() & (agent >= 0)
+    per_unit = pd.Series(unit_eur[movable]).groupby(agent[movable]).max()
+    rate = np.zeros(len(accounts))
+    rate[per_unit.index] = per_unit / accounts["unit_size_mw"].to_numpy()[per_unit.index]
+    capacity_mw = (accounts["initial_mw"] + accounts["change_mw"]).to_numpy()
+    lump_sum = total(on_plan, agent, len(accounts)) - rate * capacity_mw
+    lump_sum[accounts["kind"] == "demand"] -= bills["capacity_eur"].to_numpy()
     return MarketOutcome(
-        capacity_prices=prices,
-        bids=bids.assign(accepted_units=accepted),
-        demand_curves=pd.concat(curves, ignore_index=True),
-        incentives=incentives(
-            accounts,
-            credit * rate[accounts["zone"]].to_numpy(),
-            np.where(accounts["kind"] == "demand", -bill[accounts["zone"]], 0),
-        ),
+        capacity_prices=cleared.capacity_prices.drop(columns="contracted"),
+        bids=bids,
+        demand_curves=cleared.demand_curves,
+        incentives=incentives(accounts, rate, lump_sum),
         bills=bills,
     )
 
@@ -92,3 +190,31 @@ def default_entry_cost(accounts: pd.DataFrame, year_share: float = 1.0) -> float
     """The lowest yearly fixed cost of a new plant or, with none, the highest of any plant."""
     new = accounts.loc[accounts["kind"] == "new", "fixed_cost"]
     return float(new.min() if len(new) else accounts["fixed_cost"].max()) / year_share
+
+
+def _targets_mw(summary: YearSummary, market: CapacityMarket, credit: Array) -> pd.Series:
+    zones = summary.zones.set_index("zone")
+    if isinstance(market.target, dict):
+        targets = pd.Series(market.target).reindex(zones.index, fill_value=0.0)
+    elif market.target == "plan":
+        targets = _credited_mw(summary, credit, "change_mw")
+    elif f"{market.target}_change_mw" in summary.merit_order:
+        targets = _credited_mw(summary, credit, f"{market.target}_change_mw")
+    elif market.target == "reliability" and "reliability_extra_mw" in zones:
+        targets = pd.Series(0.0, zones.index)
+    else:
+        raise InputError(
+            f"a capacity market has `target: {market.target}`, but the year was settled without "
+            + ("its national plan." if market.target == "national" else "`reliability_mw`.")
+        )
+    if market.target == "reliability":
+        targets += zones.get("reliability_extra_mw", 0.0)
+    return targets.where([market.is_held_in(zone) for zone in zones.index], 0.0)
+
+
+def _credited_mw(summary: YearSummary, credit: Array, change: str) -> pd.Series:
+    accounts = summary.merit_order
+    mw = credit * (accounts["initial_mw"] + accounts[change])
+    # Where every unit retires, subtraction may leave a speck, which would count as a target.
+    mw = mw.where(mw > 1e-8 * accounts["unit_size_mw"], 0.0)
+    return mw.groupby(accounts["zone"]).sum().reindex(summary.zones["zone"])

@@ -16,6 +16,8 @@ MONEY_TOLERANCE = 1e-5
 """Of the year's gross cost: operating cost plus the fixed cost of all capacity in place."""
 POWER_TOLERANCE = 1e-6
 """Of the peak load of all zones together."""
+HOLD_IN_EXPECTATION = ("bound_below_cost", "relaxation_costs_less", "no_loc", "market_lowers_loc")
+"""Where several years share a plan, these need not hold in each of them."""
 
 
 class Check(NamedTuple):
@@ -36,10 +38,9 @@ def run_checks(
 
 def check_table(summary: YearSummary, checks: list[Check]) -> pd.DataFrame:
     """Judge checks by the year's tolerances, as rows of the `checks` table."""
-    gross_cost = summary.models.set_index("model").loc["discrete", "gross_cost_eur"]
     # Where nothing is demanded or spent, rounding still needs some room.
     tolerance = {
-        "EUR": MONEY_TOLERANCE * max(abs(gross_cost), 1),
+        "EUR": MONEY_TOLERANCE * max(abs(summary.gross_cost_eur), 1),
         "MW": POWER_TOLERANCE * max(summary.peak_load_mw, 1),
     }
     table = pd.DataFrame(checks)
@@ -121,13 +122,19 @@ def _market_check(
     """Proposition 7. It holds zone by zone, so a fall in one may not hide a rise in another."""
     rise = outcome.incentives["loc_eur"] - incentives(summary.merit_order)["loc_eur"]
     rise_by_zone = rise.groupby(outcome.incentives["zone"]).sum(skipna=False).to_numpy()
-    prices = outcome.capacity_prices
+    prices, market = outcome.capacity_prices, settings.capacity_markets[name]
     within_plan = (prices["target_mw"] <= prices["plan_mw"] * (1 + 1e-10)).all()
+    plain = (
+        (market.demand_curve, market.pricing, market.derating)
+        == ("inelastic", "convex_hull", "none")
+        and not market.derating_factors
+        and market.existing_price_cap is None
+    )
     return Check(
         f"market_lowers_loc:{name}",
         f"In each zone, LOC under {name} is at most LOC under merit_order.",
         np.maximum(rise_by_zone, 0).sum(),
-        applies=bool(within_plan) and settings.capacity_markets[name].demand_curve == "inelastic",
+        applies=bool(within_plan) and plain,
     )
 
 

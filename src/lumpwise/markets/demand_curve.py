@@ -1,6 +1,6 @@
 """What the buyer in a capacity auction will pay for each MW."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -52,6 +52,13 @@ class DemandCurve:
     def slack_mw(self) -> float:
         """Quantities closer than this count as equal."""
         return _RELATIVE_MW_SLACK * float(self.mw[-1])
+
+    def lowered(self, amount: float) -> Self:
+        """The curve with `amount` taken off every price, down to 0."""
+        if amount == 0:
+            return self
+        price, mw = _cut_below(self.price[::-1] - amount, self.mw[::-1], 0.0)
+        return replace(self, mw=mw[::-1], price=price[::-1])
 
     def price_at(self, mw: ArrayLike) -> Array:
         """What one more MW is worth to a buyer who has `mw`: at a step, the lower price."""

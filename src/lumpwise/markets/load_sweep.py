@@ -60,7 +60,7 @@ def summarise_loads(
             solved["national"] = (
                 solved["discrete"] if same else solve(isolated, "discrete", settings)
             )
-        summary = summarise(SolvedYear(islands, **solved))
+        summary = summarise(SolvedYear(islands, **solved), markets)
         require_passed(run_checks(summary, markets, {}))
         for index, load_mw in enumerate(batch):
             yield load_mw, _one_island(summary, f"{index} ")
@@ -111,6 +111,8 @@ def _schemes(system: System, summary: YearSummary, markets: MarketSettings) -> I
         "loc_bound_eur": dearest_unit * system.demand_mw.size
     }
     for name, market in markets.capacity_markets.items():
+        if market.target == "reliability":
+            continue  # That target is known for the study's own load only.
         outcome = run_market(summary, market)
         yield row(name, "merit_order", outcome.incentives) | {
             "capacity_price_eur_per_mw": outcome.capacity_prices["price_eur_per_mw"].mean(),

@@ -3,24 +3,67 @@
 from collections.abc import Mapping
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from lumpwise.errors import InputError
 from lumpwise.markets.accounts import incentives
-from lumpwise.markets.capacity_market import run_market
+from lumpwise.markets.capacity_market import MarketOutcome, run_market
 from lumpwise.markets.checks import run_checks
 from lumpwise.markets.settings import CapacityMarket, MarketSettings
 from lumpwise.markets.summary import Tables, YearSummary, summarise
+from lumpwise.markets.target_sweep import sweep_target
 from lumpwise.model.solution import SolvedYear
 
 
-def settle(year: SolvedYear, settings: MarketSettings) -> Tables:
-    """The year's tables. A failed check is a row of `checks`: see `checks.require_passed`."""
-    return settle_summary(summarise(year), settings)
+def settle(
+    year: SolvedYear,
+    settings: MarketSettings,
+    *,
+    reliability_mw: Mapping[str, float] | None = None,
+    reliability_change_mw: ArrayLike | None = None,
+) -> Tables:
+    """The year's tables. A failed check is a row of `checks`: see `checks.require_passed`.
+
+    The keywords serve markets with `target: reliability`: see `YearSummary.with_reliability`.
+    """
+    if problems := list(settings.problems(year.system)):
+        raise InputError(problems)
+    return settle_summary(
+        summarise(year, settings),
+        settings,
+        reliability_mw=reliability_mw,
+        reliability_change_mw=reliability_change_mw,
+    )
 
 
-def settle_summary(summary: YearSummary, settings: MarketSettings) -> Tables:
+def settle_summary(
+    summary: YearSummary,
+    settings: MarketSettings,
+    *,
+    reliability_mw: Mapping[str, float] | None = None,
+    reliability_change_mw: ArrayLike | None = None,
+) -> Tables:
+    summary = summary.with_reliability(reliability_mw, reliability_change_mw)
     outcomes = {
         name: run_market(summary, market) for name, market in settings.capacity_markets.items()
     }
+    return tabulate(summary, settings, outcomes) | sweep_targets(summary, settings)
+
+
+def sweep_targets(summary: YearSummary, settings: MarketSettings) -> Tables:
+    """The tables of the markets that have a `target_sweep`; none if no market has."""
+    markets = settings.capacity_markets.items()
+    swept = {name: sweep_target(summary, market) for name, market in markets if market.target_sweep}
+    return {
+        table: by_scheme({name: tables[table] for name, tables in swept.items()})
+        for table in next(iter(swept.values()), {})
+    }
+
+
+def tabulate(
+    summary: YearSummary, settings: MarketSettings, outcomes: Mapping[str, MarketOutcome]
+) -> Tables:
+    """The tables of the two energy-only schemes and of each market's outcome, with the checks."""
     energy_only = {"merit_order": summary.merit_order, "convex_hull": summary.convex_hull}
 
     def market_table(name: str) -> pd.DataFrame:

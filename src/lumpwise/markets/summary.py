@@ -1,12 +1,16 @@
 """A solved year reduced to a few hundred rows: all that settlement needs, without the hours."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from lumpwise.errors import InputError
 from lumpwise.markets.accounts import PLANT_KINDS, best_move, make_accounts
+from lumpwise.markets.settings import MarketSettings
 from lumpwise.model.solution import Solution, SolvedYear, operating_cost_eur, total_cost_eur
 from lumpwise.model.system import MODELS, System, isolate_countries
 from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
@@ -30,12 +34,43 @@ class YearSummary:
     energy_prices: pd.DataFrame
     zones: pd.DataFrame
     """By zone: `served_mwh` and `unserved_cost_eur` under the discrete plan."""
+    paybacks: pd.DataFrame
+    """By strike price and zone: what a reliability option pays back over the period."""
     climate_year: int
     year_share: float
     peak_load_mw: float
     unchanged_bound_eur: float
     """The Lagrangian bound at convex-hull prices if no owner could build or retire. Unlike the
     bound itself, it can be averaged over years that share a plan."""
+
+    @property
+    def gross_cost_eur(self) -> float:
+        """Operating cost plus the fixed cost of all capacity in place, under the discrete plan."""
+        return float(self.models.set_index("model").loc["discrete", "gross_cost_eur"])
+
+    def payback_eur_per_mw(self, strike_price: float | None) -> pd.Series:
+        """By zone, for the modelled period."""
+        if strike_price is None:
+            return pd.Series(0.0, pd.Index(self.zones["zone"]))
+        rows = self.paybacks[self.paybacks["strike_price"] == strike_price]
+        if rows.empty:
+            raise InputError(
+                f"the year was summarised without the strike price {strike_price:g}: "
+                "pass the market settings to summarise()."
+            )
+        return rows.set_index("zone")["payback_eur_per_mw"]
+
+    def with_reliability(
+        self, mw: Mapping[str, float] | None, change_mw: ArrayLike | None = None
+    ) -> Self:
+        """Set what `target: reliability` buys: `mw` by zone, plus, if `change_mw` is given by
+        plant, the de-rated MW of the fleet after that change."""
+        zones, accounts = self.zones, self.merit_order
+        if mw is not None:
+            zones = zones.assign(reliability_extra_mw=zones["zone"].map(dict(mw)).fillna(0.0))
+        if change_mw is not None:
+            accounts = accounts.assign(reliability_change_mw=_for_all_agents(change_mw, accounts))
+        return replace(self, zones=zones, merit_order=accounts)
 
     def to_tables(self) -> Tables:
         """In the form that `lumpwise.files.write_tables` saves."""
@@ -50,7 +85,8 @@ class YearSummary:
         return cls(**frames, **tables["scalars"].to_dict("records")[0])
 
 
-def summarise(year: SolvedYear) -> YearSummary:
+def summarise(year: SolvedYear, settings: MarketSettings | None = None) -> YearSummary:
+    """Of the settings, only strike prices matter: paybacks cannot be found without the hours."""
     system, discrete = year.system, year.discrete
     solved: dict[str, tuple[System, Solution]] = {
         model: (system, getattr(year, model)) for model in MODELS
@@ -58,8 +94,7 @@ def summarise(year: SolvedYear) -> YearSummary:
     merit_order = make_accounts(system, discrete)
     if year.national is not None:
         solved["national"] = (isolate_countries(system), year.national)
-        other_agents = len(merit_order) - system.sizes["plant"]
-        merit_order["national_change_mw"] = np.pad(year.national.change_mw, (0, other_agents))
+        merit_order["national_change_mw"] = _for_all_agents(year.national.change_mw, merit_order)
     hull_price = year.convex_hull.price.values
     convex_hull = make_accounts(system, discrete, hull_price)
     hours, unserved_mw = system.hours.values, discrete.unserved_mw.values
@@ -83,6 +118,9 @@ def summarise(year: SolvedYear) -> YearSummary:
                 "unserved_cost_eur": system.voll.values * (hours @ unserved_mw),
             }
         ),
+        paybacks=option_paybacks(
+            system, discrete.price, settings.strike_prices if settings else []
+        ),
         climate_year=int(system.climate_year),
         year_share=float(system.year_share),
         peak_load_mw=float(system.demand_mw.values.sum(axis=1).max()),
@@ -91,10 +129,28 @@ def summarise(year: SolvedYear) -> YearSummary:
     )
 
 
+def option_paybacks(system: System, price: ArrayLike, strikes: Sequence[float]) -> pd.DataFrame:
+    """sum_t h_t x max(price - strike, 0), by strike price and zone."""
+    hours, price = system.hours.values, np.asarray(price, float)
+    paybacks = [hours @ np.maximum(price - strike, 0) for strike in strikes]
+    return pd.DataFrame(
+        {
+            "strike_price": np.repeat(np.asarray(strikes, float), system.sizes["zone"]),
+            "zone": np.tile(system.zone.values, len(strikes)),
+            "payback_eur_per_mw": np.ravel(paybacks),
+        }
+    )
+
+
 def gain_from_changing_eur(accounts: pd.DataFrame) -> float:
     """What owners together would gain by their best changes, over making none."""
     gain, move = best_move(accounts)
     return float(gain @ (accounts["change_mw"].to_numpy() + move))
+
+
+def _for_all_agents(by_plant: ArrayLike, accounts: pd.DataFrame) -> np.ndarray:
+    values = np.asarray(by_plant, float)
+    return np.pad(values, (0, len(accounts) - len(values)))
 
 
 def _model_row(model: str, system: System, solution: Solution) -> dict[str, str | float]:

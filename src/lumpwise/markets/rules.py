@@ -1,0 +1,118 @@
+"""A market's rules applied to one auction: its demand curve, its caps and who is paid what."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lumpwise.markets.auction import clear
+from lumpwise.markets.best_response import Array
+from lumpwise.markets.demand_curve import DemandCurve
+from lumpwise.markets.settings import ELASTIC_CURVE, CapacityMarket, CurvePoint
+
+
+@dataclass(frozen=True)
+class Award:
+    """One auction's outcome. Arrays are by bid, and prices include any payback."""
+
+    bid_eur_per_mw: Array
+    """After the cap on existing capacity."""
+    accepted_units: Array
+    paid_eur_per_mw: Array
+    """What a unit of this bid is due if it is in place, accepted or not."""
+    cleared_mw: float
+    price: float
+    """By the market's rule. Under pay-as-bid, the highest accepted bid."""
+    mean_price: float
+    hull_mw: float
+    hull_price: float
+    matches_plan: bool
+    contracted: bool
+    """False if nothing is demanded, or if the cap is below the expected payback."""
+    payback_eur_per_mw: float
+
+
+def price_cap(market: CapacityMarket, bids: pd.DataFrame, entry_cost: float) -> float:
+    """The market's own cap, or else one that cuts off no bid and no part of the curve."""
+    if market.price_cap is not None:
+        return market.price_cap
+    corners = [_price(point, entry_cost) for point in _points(market)]
+    return float(np.max([2 * entry_cost, *corners, *bids["bid_eur_per_mw"]]))
+
+
+def demand_curve(
+    market: CapacityMarket, target_mw: float, entry_cost: float, cap: float, scale: float = 1.0
+) -> DemandCurve:
+    """The curve around a target that is already scaled. `scale` moves corners given in `mw`."""
+    points = _points(market)
+    if not points or target_mw == 0:
+        return DemandCurve.at_target(target_mw, cap)
+
+    def mw(point: CurvePoint) -> float:
+        if point.offset_mw is not None:
+            return target_mw + point.offset_mw
+        return point.share * target_mw if point.share is not None else scale * (point.mw or 0)
+
+    prices = [_price(point, entry_cost) for point in points]
+    return DemandCurve.through([mw(point) for point in points], prices, cap)
+
+
+def award(
+    bids: pd.DataFrame,
+    curve: DemandCurve,
+    market: CapacityMarket,
+    *,
+    payback_eur_per_mw: float = 0.0,
+    noise_eur_per_mw: float = 0.0,
+) -> Award:
+    """Clear bids, whose `kind` is `new` or another, under a market's caps and pricing rule.
+
+    Nobody sells a reliability option for less than it is expected to pay back. So bids and demand
+    are cleared net of `payback_eur_per_mw`, which is then added to the price.
+    """
+    ceiling = np.full(len(bids), np.inf)
+    if market.existing_price_cap is not None:
+        ceiling[bids["kind"] != "new"] = market.existing_price_cap
+    bid, size = np.minimum(bids["bid_eur_per_mw"].to_numpy(), ceiling), bids["unit_mw"].to_numpy()
+    payback = payback_eur_per_mw if curve.mw[-1] > 0 else 0.0
+    if curve.price_cap < payback:
+        cap, none = curve.price_cap, np.zeros(len(bids))
+        return Award(bid, none, none, 0.0, cap, 0.0, 0.0, cap, False, False, 0.0)
+
+    result = clear(
+        bids.assign(bid_eur_per_mw=bid - payback_eur_per_mw),
+        curve.lowered(payback),
+        noise_eur_per_mw=noise_eur_per_mw,
+    )
+    by_hull = market.pricing == "convex_hull"
+    price = payback + (result.hull_price if by_hull else result.highest_accepted_bid)
+    paid = np.full(len(bids), price)
+    if market.pricing == "pay_as_bid":
+        paid = np.clip(bid, payback, price)
+    if market.existing_cap_limits == "payment":
+        paid = np.minimum(paid, ceiling)
+    cost = float((size * result.accepted_units) @ paid)
+    uniform = (paid == price).all() or not result.cleared_mw
+    return Award(
+        bid_eur_per_mw=bid,
+        accepted_units=result.accepted_units,
+        paid_eur_per_mw=paid,
+        cleared_mw=result.cleared_mw,
+        price=price,
+        mean_price=price if uniform else cost / result.cleared_mw,
+        hull_mw=result.hull_mw,
+        hull_price=payback + result.hull_price,
+        matches_plan=result.matches_plan,
+        contracted=bool(curve.mw[-1] > 0),
+        payback_eur_per_mw=payback,
+    )
+
+
+def _points(market: CapacityMarket) -> list[CurvePoint]:
+    if isinstance(market.demand_curve, str):
+        return list(ELASTIC_CURVE) if market.demand_curve == "elastic" else []
+    return market.demand_curve
+
+
+def _price(point: CurvePoint, entry_cost: float) -> float:
+    return point.price if point.price is not None else (point.entry_costs or 0) * entry_cost

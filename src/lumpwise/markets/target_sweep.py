@@ -1,0 +1,68 @@
+"""Where buying more capacity starts to raise lost opportunity cost (Proposition 7)."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lumpwise.markets.accounts import incentives
+from lumpwise.markets.capacity_market import (
+    clear_auctions,
+    prepare_auctions,
+    scale_targets,
+    settle_auctions,
+)
+from lumpwise.markets.settings import CapacityMarket
+from lumpwise.markets.summary import Tables, YearSummary
+
+_LOC_COLUMNS = ["loc_eur", "revenue_shortfall_eur", "foregone_opportunity_eur"]
+_SCALE_DECIMALS = 5
+# Of gross cost. A smaller rise in LOC is rounding.
+_NEGLIGIBLE = 1e-9
+
+
+def sweep_target(summary: YearSummary, market: CapacityMarket) -> Tables:
+    """`target_sweep`, by scale and zone, and each zone's `target_break_even`.
+
+    The break-even scale is the one beyond which the zone's LOC first exceeds its LOC under
+    `merit_order`. It is missing where no swept scale does that.
+    """
+    zones = summary.zones["zone"]
+    auctions = prepare_auctions(summary, market.model_copy(update={"target_scale": 1.0}))
+
+    def by_zone(table: pd.DataFrame) -> pd.DataFrame:
+        return table.groupby("zone")[_LOC_COLUMNS].sum().reindex(zones).reset_index(drop=True)
+
+    baseline = by_zone(incentives(summary.merit_order))["loc_eur"]
+
+    def outcome_at(scale: ArrayLike) -> pd.DataFrame:
+        outcome = settle_auctions(summary, clear_auctions(scale_targets(auctions, scale)))
+        prices = outcome.capacity_prices[["zone", "target_mw", "cleared_mw", "price_eur_per_mw"]]
+        table = prices.join([outcome.bills["capacity_eur"], by_zone(outcome.incentives)])
+        return table.assign(merit_order_loc_eur=baseline)
+
+    def is_worse(table: pd.DataFrame) -> np.ndarray:
+        return (table["loc_eur"] > baseline + _NEGLIGIBLE * summary.gross_cost_eur).to_numpy()
+
+    swept = {scale: outcome_at(scale) for scale in market.sweep_scales}
+    worse = np.array([is_worse(table) for table in swept.values()])
+    # A target of nothing gives a price of 0, and so the baseline. Zones are bisected together.
+    scales, first = np.array([0, *swept]), worse.argmax(axis=0)
+    high = scales[first + 1]
+    low = np.where(worse.any(axis=0), scales[first], high)
+    while (high - low).max() > 10 ** -(_SCALE_DECIMALS + 1):
+        middle = (low + high) / 2
+        beyond = is_worse(outcome_at(middle))
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+    break_even = np.where(worse.any(axis=0), low.round(_SCALE_DECIMALS), np.nan)
+    sweep = pd.concat(swept, names=["target_scale"]).reset_index("target_scale")
+    return {
+        "target_sweep": sweep.reset_index(drop=True),
+        "target_break_even": pd.DataFrame(
+            {
+                "zone": zones,
+                "target_mw": auctions.targets_mw.to_numpy(),
+                "break_even_scale": break_even,
+                "break_even_mw": break_even * auctions.targets_mw.to_numpy(),
+            }
+        ),
+    }
