@@ -11,6 +11,7 @@ graph = load_graph(workflow.configfiles, workflow.config_settings.config)
 WORK, LOGS = graph.work, graph.logs
 ENVIRONMENT = "../envs/environment.yaml"
 TABLES = ["costs", "plan", "energy_prices", "capacity_prices", "incentives", "checks"]
+FIGURES = ["merit_order", "capacity_change", "price_duration", "loc_by_scheme"]
 
 
 wildcard_constraints:

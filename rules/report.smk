@@ -4,7 +4,15 @@ rule report:
         "{folder}/results.nc",
         graph.of_run("report_stamp"),
     output:
-        report("{folder}/report.html", category="Report"),
+        report("{folder}/report.html", category="{folder}", labels={"item": "full report"}),
+        [
+            report(
+                f"{{folder}}/figures/{figure}.svg",
+                category="{folder}",
+                labels={"item": figure.replace("_", " ")},
+            )
+            for figure in FIGURES
+        ],
     log:
         "{folder}/logs/report.log",
     localrule: True

@@ -7,6 +7,10 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator
 
 from lumpwise.data.recipes.settings import Recipe
 from lumpwise.data.settings import SystemSettings
+from lumpwise.markets.designs.cost_allocation.settings import CostAllocationSettings
+from lumpwise.markets.designs.cross_border.settings import CrossBorderSettings
+from lumpwise.markets.designs.price_cap.settings import PriceCapSettings
+from lumpwise.markets.designs.subsidised_entry.settings import SubsidisedEntrySettings
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.markets.sweep_settings import LoadSweepSettings
 from lumpwise.report.settings import ReportSettings
@@ -55,6 +59,14 @@ class Study(MarketSettings, SystemSettings, _Identity):
 
     solver: SolverSettings = SolverSettings()
     """How the plans are found."""
+    price_cap: PriceCapSettings | None = None
+    """Cap energy prices below VOLL, and find the missing money. A bare number is the cap."""
+    cross_border: CrossBorderSettings | None = None
+    """Let plants sell capacity across borders, and compare one auction with national ones."""
+    subsidised_entry: SubsidisedEntrySettings | None = None
+    """Subsidise a candidate plant, with and without a minimum offer price rule."""
+    cost_allocation: CostAllocationSettings | None = None
+    """Compare ways of passing a capacity market's cost on to a zone's consumers."""
     load_sweep: LoadSweepSettings | None = None
     """Solve and settle again over a range of loads, as in the paper's Figures 2 to 4."""
     report: ReportSettings = ReportSettings()

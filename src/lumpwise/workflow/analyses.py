@@ -6,7 +6,7 @@ from pathlib import Path
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.solve.settings import SolverSettings
 
-_DESIGNS: tuple[str, ...] = ()
+_DESIGNS = ("price_cap", "cross_border", "subsidised_entry", "cost_allocation")
 
 ANALYSES = {"load_sweep": "lumpwise.workflow.settling:sweep_loads"} | {
     name: f"lumpwise.markets.designs.{name}.analysis:analyse" for name in _DESIGNS

@@ -103,8 +103,8 @@ class Run:
     @cached_property
     def report_stamp(self) -> Path:
         report = self.study.report
-        shown = [files.sha256(v) for _, v in report if isinstance(v, Path) and v.is_file()]
-        return self._stamp("report", key_of(self.fingerprint, report, shown))
+        shapes = files.sha256(report.shapes.path) if report.shapes else None
+        return self._stamp("report", key_of(self.fingerprint, report, shapes))
 
     def _stamp(self, stage: str, key: str) -> Path:
         """Results have fixed names, so an empty file says which key they were last made for."""

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from lumpwise.data.recipes.settings import Eraa2021Recipe
 from lumpwise.workflow.runs import Run
 
 _EUROPE_ZONE_STEPS = 55 * 8760
@@ -32,6 +33,8 @@ _COSTS = {
     "aggregate": _Cost(3, 10, 400, 1000),
     "report": _Cost(10, 5, 500, 500),
 }
+# The first job converts ENTSO-E's workbooks for all years, and the others wait for it.
+_UNPACKING_ARCHIVES = _Cost(10, 900, 500, 2500)
 _SOLVING = ("solve", "solve_national", "analyse")
 
 
@@ -55,6 +58,8 @@ class Needs:
 
 def needs(stage: str, run: Run) -> Needs:
     cost = _COSTS[stage]
+    if stage == "build" and isinstance(run.study.dataset, Eraa2021Recipe):
+        cost = _UNPACKING_ARCHIVES
     as_stored, as_modelled = _zone_steps(run)
     size = (as_stored if stage in ("build", "prepare") else as_modelled) / _EUROPE_ZONE_STEPS
     years = len(run.years) if stage == "aggregate" else 1
