@@ -1,0 +1,1 @@
+"""A cap on energy prices, the money that it removes, and two ways to put it back."""

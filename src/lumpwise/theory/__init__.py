@@ -1,0 +1,1 @@
+"""The papers' own models: numbers in, numbers out."""
