@@ -1,0 +1,49 @@
+"""How many MW a neighbour's plants may sell in a zone's auction: what it sends in scarcity."""
+
+import numpy as np
+import pandas as pd
+
+from lumpwise.markets.best_response import Array
+from lumpwise.model.solution import Solution
+from lumpwise.model.system import System, net_demand_mw, zone_index
+
+_COLUMNS = {
+    "from_zone": str,
+    "zone": str,
+    "scarcity_hours": float,
+    "transfer_mw": float,
+    "entry_capacity_mw": float,
+}
+
+
+def entry_capacities(system: System, solution: Solution, least_hours: float) -> pd.DataFrame:
+    """For each link from another country, its mean net flow in the importer's scarcity hours."""
+    start, end = zone_index(system, "link_from"), zone_index(system, "link_to")
+    zones, country, flow = system.zone.values, system.country.values, solution.flow_mw.values
+    scarce = scarcity_hours(system, solution, least_hours)
+    rows = []
+    for link in np.flatnonzero(country[start] != country[end]):
+        hours = scarce[:, end[link]]
+        back = (start == end[link]) & (end == start[link])
+        net_mw = np.average(flow[:, link] - flow[:, back].sum(axis=1), weights=hours)
+        transfer_mw = np.average(system.link_mw.values[:, link], weights=hours)
+        rows.append(
+            (zones[start[link]], zones[end[link]], hours.sum(), transfer_mw, max(net_mw, 0))
+        )
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def scarcity_hours(system: System, solution: Solution, least_hours: float) -> Array:
+    """By step and zone, the hours that count: all with shortage, then those of highest price.
+
+    Equal prices are ranked by net demand. Under a window, `least_hours` shrinks in proportion.
+    """
+    hours, net_mw = system.hours.values, net_demand_mw(system).transpose("time", "zone").values
+    short = solution.unserved_mw.values > 1e-6 * system.demand_mw.values.sum(axis=1).max()
+    # Rounded, so that a solver's last digits do not decide between equal prices.
+    order = np.lexsort((-net_mw, -solution.price.values.round(4), ~short), axis=0)
+    wanted = np.maximum(hours @ short, least_hours * float(system.year_share))
+    ranked = hours[order]
+    counted = np.empty(short.shape)
+    np.put_along_axis(counted, order, np.clip(wanted - ranked.cumsum(0) + ranked, 0, ranked), 0)
+    return counted
