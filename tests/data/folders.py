@@ -60,7 +60,7 @@ time,NO:Hydro
 }
 ONE_ZONE = dict.fromkeys(FILES) | {
     "zones.csv": "zone\nA\n",
-    "plants.csv": "zone,technology,capacity_mw,unit_size_mw,marginal_cost,fixed_cost\nA,G,9,3,1,8\n",
+    "plants.csv": "zone,technology,capacity_mw,unit_size_mw,marginal_cost,fixed_cost\nA,G,9,3,1,8",
 }
 
 

@@ -79,6 +79,13 @@ def test_workbooks_give_the_same_system(tmp_path, clean):
     xr.testing.assert_equal(prepared(read_dataset(tmp_path)), prepared(clean))
 
 
+def test_parquet_with_time_as_its_index(tmp_path, clean):
+    write(tmp_path, {DEMAND: None})
+    demand = frame(FILES[DEMAND]).set_index("time").rename_axis(None)
+    demand.to_parquet(tmp_path / "years/2009/demand.parquet")
+    xr.testing.assert_equal(prepared(read_dataset(tmp_path)), prepared(clean))
+
+
 def demand_of(folder, text):
     return read_dataset(write(folder, ONE_ZONE | {DEMAND: text})).years[2009].demand
 
@@ -214,7 +221,7 @@ def test_a_number_with_two_readings_is_refused(tmp_path, separator, cells):
     "cell", ["1,23,4", "12 34", "5%", "0x10", "1_000", "10³", "NaN", "#N/A", "True"]
 )
 def test_what_only_resembles_a_number_is_refused(tmp_path, cell):
-    with pytest.raises(InputError, match="row 2, column mw: .* is not a number"):
+    with pytest.raises(InputError, match=r"row 2, column mw: .* is not a number"):
         numbers(tmp_path, ";", [cell])
 
 

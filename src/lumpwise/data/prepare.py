@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lumpwise.data.changes.borders import cut_region
+from lumpwise.data.changes.merging import merge_zones
+from lumpwise.data.changes.values import change_values
 from lumpwise.data.dataset import Dataset, Year
 from lumpwise.data.names import some
-from lumpwise.data.region import find_zones, keep_zones
+from lumpwise.data.region import find_zones
 from lumpwise.data.schema import TABLE_SCHEMAS, complete, labels
 from lumpwise.data.settings import SystemSettings
 from lumpwise.data.steps import Floats, Steps, choose_steps
@@ -34,8 +37,7 @@ def prepare_year(dataset: Dataset, climate_year: int, settings: SystemSettings) 
         )
     dataset = complete(replace(dataset, years={climate_year: dataset.years[climate_year]}))
     warnings: list[str] = []
-    if settings.zones is not None:
-        dataset = keep_zones(dataset, find_zones(dataset, settings.zones, "zones"), warnings)
+    dataset, border_prices = _as_studied(dataset, settings, warnings)
 
     year = dataset.years[climate_year]
     steps = choose_steps(year.hours, settings.time)
@@ -50,17 +52,47 @@ def prepare_year(dataset: Dataset, climate_year: int, settings: SystemSettings) 
         year_share=steps.year_share,
         hours=steps.hours,
         country=zones.country,
-        voll=zones.voll.fillna(settings.voll),
+        voll=zones.voll,
         demand_mw=steps.average(_columns(year.demand, labels(zones), np.nan)),
         **_plants(dataset, year, steps, settings.fit_unit_sizes),
         **_renewables(dataset.renewables, year, steps),
         **_storage(dataset.storage, year, steps, is_window or settings.storage_end == "initial"),
         **_links(dataset.links, year, steps),
     )
+    if border_prices:
+        warnings.append(_border_cost_warning(system, border_prices))
     for warning in warnings:
         logger.warning(warning)
     about = dataset.about.model_dump() | {"warnings": [*dataset.warnings, *warnings]}
     return system.assign_attrs(about=json.dumps(about))
+
+
+def _as_studied(
+    dataset: Dataset, settings: SystemSettings, warnings: list[str]
+) -> tuple[Dataset, dict[str, float]]:
+    """The dataset with the study's changes, cut to its zones, and the prices beyond those."""
+    plants, zones = dataset.plants, dataset.zones
+    dataset = replace(
+        dataset,
+        zones=zones.assign(voll=zones.voll.fillna(settings.voll)),
+        # Noted first, so that a candidate which the study forbids to build is still `new`.
+        plants=plants.assign(kind=np.where(plants.max_build_mw > 0, "new", "existing")),
+    )
+    dataset = change_values(dataset, settings.changes)
+    dataset = merge_zones(dataset, settings.changes.merge_zones, warnings)
+    wanted = find_zones(dataset, settings.zones or labels(dataset.zones), "zones")
+    return cut_region(dataset, wanted, settings.changes, warnings)
+
+
+def _border_cost_warning(system: System, prices: Mapping[str, float]) -> str:
+    demand_mwh = system.hours.values @ system.demand_mw.sel(zone=list(prices)).values
+    listed = ", ".join(f"{zone} {price:g}" for zone, price in prices.items())
+    return (
+        f"Prices beyond the border are fixed, in EUR/MWh: {listed}. These zones stand for markets, "
+        "and their demand is not real. Every model's cost includes "
+        f"{demand_mwh @ list(prices.values()):,.0f} EUR for it; the rest is the region's own cost, "
+        "plus imports and less exports at those prices."
+    )
 
 
 def _columns(series: pd.DataFrame, names: Sequence[str], default: ArrayLike) -> Floats:
@@ -73,8 +105,10 @@ def _plants(dataset: Dataset, year: Year, steps: Steps, fit_unit_sizes: bool) ->
     responses = with_defaults(
         dataset.demand_response.rename(columns={"price": "marginal_cost"}), TABLE_SCHEMAS["plants"]
     ).assign(kind="demand_response", unit_size_mw=1.0, fixed_cost=0.0)
-    kinds = np.where(dataset.plants.max_build_mw > 0, "new", "existing")
-    plants = pd.concat([dataset.plants.assign(kind=kinds), responses], ignore_index=True)
+    own = dataset.plants
+    is_new = (own.capacity_mw == 0) & ((own.kind == "new") | (own.max_build_mw > 0))
+    own = own.assign(kind=np.where(is_new, "new", "existing"))
+    plants = pd.concat([own, responses], ignore_index=True)
     capacity = plants.capacity_mw.to_numpy()
     unit_size = plants.unit_size_mw.to_numpy()
     if fit_unit_sizes:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pydantic
-import yaml
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from lumpwise.data import layout
 from lumpwise.data.about import FORMAT_VERSION, About
@@ -86,8 +87,9 @@ def _read_about(file: Path, findings: Findings) -> About:
     try:
         check_bytes(file.stat().st_size)
         content = file.read_bytes()
-        stated = yaml.safe_load(content.decode(find_encoding(content, findings))) or {}
-    except (OSError, ValueError, UnreadableError, yaml.YAMLError) as error:
+        text = content.decode(find_encoding(content, findings))
+        stated = YAML(typ="safe", pure=True).load(text) or {}
+    except (OSError, ValueError, UnreadableError, YAMLError) as error:
         findings.refuse(f"cannot be read: {' '.join(str(error).split())}")
         return About()
     if not isinstance(stated, dict):

@@ -22,16 +22,8 @@ def find_zones(dataset: Dataset, wanted: Sequence[str], key: str) -> list[str]:
     return [known[name_key(zone)] for zone in wanted]
 
 
-def keep_zones(dataset: Dataset, zones: Sequence[str], warnings: list[str]) -> Dataset:
+def keep_zones(dataset: Dataset, zones: Sequence[str]) -> Dataset:
     """The components that lie wholly in `zones`. Series keep their columns, which go unused."""
-    links = dataset.links
-    cut = links[links.from_zone.isin(zones) != links.to_zone.isin(zones)]
-    if len(cut):
-        listed = ", ".join(
-            f"{link.from_zone}>{link.to_zone} ({link.capacity_mw:,.0f} MW)"
-            for link in cut.itertuples()
-        )
-        warnings.append(f"Links to zones outside the study are dropped: {listed}.")
     tables: dict[str, Any] = {}
     for name in TABLES:
         table = getattr(dataset, name)

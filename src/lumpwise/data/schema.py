@@ -15,8 +15,9 @@ POSITIVE = pa.Check.gt(0, error="must be above 0")
 SHARE = pa.Check.in_range(0, 1, error="must be a share from 0 to 1")
 POSITIVE_SHARE = pa.Check.in_range(0, 1, include_min=False, error="must be a share above 0, to 1")
 SHARE_BELOW_ONE = pa.Check.in_range(0, 1, include_max=False, error="must be a share, 0 to below 1")
+NOT_A_ZONE_NAME = r"[:<>*]|^(?i:time|date|hours?)$"
 ZONE_NAME = pa.Check(
-    lambda names: ~names.str.contains(r"[:<>*]|^(?i:time|date|hours?)$"),
+    lambda names: ~names.str.contains(NOT_A_ZONE_NAME),
     error="must not hold : < > or *, nor be time, date, hour or hours",
 )
 

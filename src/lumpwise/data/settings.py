@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from lumpwise.data.changes.settings import Changes
 from lumpwise.settings import Settings
 
 
@@ -31,3 +32,5 @@ class SystemSettings(Settings):
     """Storage ends at least at its `initial` level, or anywhere (`free`)."""
     fit_unit_sizes: bool = False
     """Fit each existing plant's unit size so that it holds a whole number of units."""
+    changes: Changes = Changes()
+    """Changes to prices, demand, components and zones, without editing the dataset."""

@@ -92,12 +92,9 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 
 def _typed_cells(frame: pd.DataFrame) -> Cells:
     if isinstance(frame.index, pd.DatetimeIndex) or any(frame.index.names):
-        names = [name or "time" for name in frame.index.names]
-        if not set(names) & set(frame.columns):
-            frame = pd.concat(
-                [frame.index.to_frame(index=False, name=names), frame.reset_index(drop=True)],
-                axis=1,
-            )
+        index = frame.index.set_names([name or "time" for name in frame.index.names])
+        if not set(index.names) & set(frame.columns):
+            frame = pd.concat([index.to_frame(index=False), frame.reset_index(drop=True)], axis=1)
     check_shape(*frame.shape)
     if not (pd.api.types.is_string_dtype(frame.index) and frame.index.is_unique):
         frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))

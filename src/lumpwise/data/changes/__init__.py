@@ -1,0 +1,1 @@
+"""What a study changes in its dataset, without editing the files."""

@@ -1,0 +1,153 @@
+"""What a regional study assumes about the zones beyond it, made of ordinary components."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lumpwise.data.changes.matching import choose, unmatched
+from lumpwise.data.changes.settings import Changes
+from lumpwise.data.dataset import Dataset, Year
+from lumpwise.data.names import some
+from lumpwise.data.region import keep_zones
+from lumpwise.data.schema import labels
+from lumpwise.errors import InputError
+
+BORDER_MARKET = "border market"
+
+
+def cut_region(
+    dataset: Dataset, zones: Sequence[str], changes: Changes, warnings: list[str]
+) -> tuple[Dataset, dict[str, float]]:
+    """The study's zones with their fixed flows and priced neighbours, and the price of each."""
+    links = dataset.links
+    crossing = links[links.from_zone.isin(zones) != links.to_zone.isin(zones)]
+    beyond = crossing.to_zone.where(crossing.from_zone.isin(zones), crossing.from_zone)
+    flows, prices = _border_terms(crossing, list(beyond.unique()), changes)
+    is_fixed = pd.Index(labels(crossing)).isin(flows)
+    reverse = labels(crossing.assign(from_zone=crossing.to_zone, to_zone=crossing.from_zone))
+    on_fixed_border = is_fixed | pd.Index(reverse).isin(flows)
+    is_priced = beyond.isin(prices) & ~on_fixed_border
+    if idle := [zone for zone in prices if zone not in set(beyond[is_priced])]:
+        raise InputError(
+            f"changes.border_prices: every border of {some(idle)} has a fixed flow instead."
+        )
+    if len(dropped := crossing[~is_priced & ~on_fixed_border]):
+        listed = ", ".join(
+            f"{label} ({capacity:,.0f} MW)"
+            for label, capacity in zip(labels(dropped), dropped.capacity_mw, strict=True)
+        )
+        warnings.append(f"Links to zones outside the study are dropped: {listed}.")
+    region = keep_zones(dataset, zones)
+    if flows:
+        region = _with_fixed_flows(region, crossing[is_fixed], flows, warnings)
+    if prices:
+        neighbours = dataset.zones[dataset.zones.zone.isin(prices)]
+        region = _with_markets(region, neighbours, crossing[is_priced], prices)
+    return region, prices
+
+
+def _border_terms(
+    crossing: pd.DataFrame, neighbours: list[str], changes: Changes
+) -> tuple[dict[str, float], dict[str, float]]:
+    problems: list[str] = []
+
+    def terms(key: str, names: list[str], needs: str) -> dict[str, float]:
+        wanted, place = getattr(changes, key), f"changes.{key}"
+        problems.extend(f"{line} {needs}" for line in unmatched(wanted, names, place))
+        chosen = choose(wanted, names, place, problems)
+        return {names[position]: wanted[pattern] for position, pattern in chosen.items()}
+
+    flows = terms("border_flows_mw", labels(crossing), "Name a link with one end in `zones`.")
+    prices = terms("border_prices", neighbours, "Name a neighbour of `zones` that is not in them.")
+    problems += [
+        f"changes.border_flows_mw: {flows[label]:g} MW is more than the {capacity:g} MW of "
+        f"{label}. Lower it, or raise the capacity under changes.links."
+        for label, capacity in zip(labels(crossing), crossing.capacity_mw, strict=True)
+        if flows.get(label, 0) > capacity
+    ]
+    if problems:
+        raise InputError(problems)
+    return flows, prices
+
+
+def _link_mw(year: Year, links: pd.DataFrame) -> pd.DataFrame:
+    shares = year.availability.reindex(columns=labels(links), fill_value=1.0)
+    return shares * links.capacity_mw.to_numpy()
+
+
+def _with_fixed_flows(
+    region: Dataset, links: pd.DataFrame, flows: Mapping[str, float], warnings: list[str]
+) -> Dataset:
+    """An export is demand, and an import a given profile. Neither ever exceeds its link."""
+    is_import = links.to_zone.isin(region.zones.zone).to_numpy()
+    wanted = np.array([flows[label] for label in labels(links)])
+    imports = pd.DataFrame(
+        {
+            "zone": links.to_zone,
+            "technology": "import from " + links.from_zone,
+            "capacity_mw": wanted,
+        }
+    )[is_import & (wanted > 0)]
+
+    def traded(year: Year) -> Year:
+        flow = np.minimum(_link_mw(year, links).to_numpy(), wanted)
+        demand = year.demand.copy()
+        for zone, export in zip(links.from_zone[~is_import], flow.T[~is_import], strict=True):
+            demand[zone] = demand[zone] + export
+        shares = flow[:, is_import & (wanted > 0)] / imports.capacity_mw.to_numpy()
+        profiles = pd.DataFrame(shares, demand.index, labels(imports))
+        return replace(year, demand=demand, availability=year.availability.join(profiles))
+
+    if clashes := set(labels(imports)) & {*labels(region.renewables), *labels(region.plants)}:
+        raise InputError(
+            f"changes.border_flows_mw: the dataset has {some(sorted(clashes))} already."
+        )
+    listed = ", ".join(f"{label} {flow:,.0f} MW" for label, flow in flows.items())
+    warnings.append(
+        f"Flows at the border are fixed: {listed}. Exports count as demand and imports as "
+        "renewables, and costs include no payment for either."
+    )
+    return replace(
+        region,
+        renewables=pd.concat([region.renewables, imports], ignore_index=True),
+        years={number: traded(year) for number, year in region.years.items()},
+    )
+
+
+def _with_markets(
+    region: Dataset, neighbours: pd.DataFrame, links: pd.DataFrame, prices: Mapping[str, float]
+) -> Dataset:
+    """Each neighbour keeps only its links, a fixed demand, and one supplier at its price.
+
+    The demand is all that it could import. The supplier is marginal whatever the flows, since it
+    has a MW to spare and a MW to serve, so the neighbour's price is the one given.
+    """
+    names = labels(neighbours)
+
+    def capacity_mw(end: str) -> pd.Series:
+        return links.groupby(end).capacity_mw.sum().reindex(names, fill_value=0.0)
+
+    demand_mw = capacity_mw("to_zone") + 1
+    suppliers = pd.DataFrame(
+        {
+            "zone": names,
+            "technology": BORDER_MARKET,
+            "capacity_mw": (demand_mw + capacity_mw("from_zone") + 1).to_numpy(),
+            "price": [prices[name] for name in names],
+        }
+    )
+    # Its demand is never shed in place of being supplied.
+    neighbours = neighbours.assign(voll=np.maximum(neighbours.voll, 2 * suppliers.price.to_numpy()))
+    added = {"zones": neighbours, "links": links, "demand_response": suppliers}
+    tables: dict[str, Any] = {
+        name: pd.concat([getattr(region, name), rows], ignore_index=True)
+        for name, rows in added.items()
+    }
+    years = {
+        number: replace(year, demand=year.demand.assign(**demand_mw.to_dict()))
+        for number, year in region.years.items()
+    }
+    return replace(region, **tables, years=years)

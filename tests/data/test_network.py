@@ -1,0 +1,162 @@
+import logging
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+import xarray as xr
+
+from lumpwise.data import layout
+from lumpwise.data.pypsa_export import to_network
+from lumpwise.data.reading import read_dataset
+from lumpwise.errors import InputError
+from lumpwise.solve.engines import solve
+from lumpwise.solve.settings import SolverSettings
+from tests.data.folders import prepared
+from tests.systems import random_system
+
+EXACT = SolverSettings(gap=0)
+
+
+def stock_network(seed):
+    """Every feature that is read. Its lines form no loop, so impedances do not matter."""
+    rng = np.random.default_rng(seed)
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2009-01-01", periods=8, freq="h"))
+    n.snapshot_weightings.loc[:, :] = rng.choice([1.0, 3.0], (8, 1))
+
+    def profile(low, high):
+        return pd.Series(rng.uniform(low, high, 8), n.snapshots)
+
+    def modular(name, bus, **values):
+        n.add("Generator", name, bus=bus, p_nom_extendable=True, **values)
+
+    n.add("Bus", ["NA", "NO", "C"])
+    for bus in n.buses.index:
+        n.add("Load", bus, bus=bus, p_set=profile(60, 220))
+        n.add("Generator", f"{bus} shed", bus=bus, carrier="load", p_nom=1e4, marginal_cost=900)
+    n.add("Load", "industry", bus="C", p_set=15)
+    n.add("Generator", "wind", bus="NA", p_nom=200, p_max_pu=profile(0, 1))
+    n.add("Generator", "chp", bus="C", p_nom=60, p_min_pu=profile(0.2, 0.5), marginal_cost=95)
+    n.add("Generator", "closed", bus="C", p_nom=500, active=False)
+    modular("coal", "NO", p_nom=320, p_nom_max=320, p_nom_min=50, p_nom_mod=80, capital_cost=700)
+    modular("ocgt", "NA", p_nom_max=170, p_nom_mod=35, marginal_cost=70, capital_cost=400)
+    modular("ccgt", "C", p_nom=45, p_nom_min=45, p_nom_max=225, p_nom_mod=45, marginal_cost=40)
+    n.generators.loc["ccgt", ["capital_cost", "fom_cost", "p_max_pu"]] = 500, 100, 0.9
+    n.generators.loc["coal", "marginal_cost"] = 30
+    hydro = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8, "inflow": profile(0, 5)}
+    hydro |= {"state_of_charge_initial": 50, "max_hours": 3, "p_min_pu": -0.5}
+    n.add("StorageUnit", "hydro", bus="NA", p_nom=40, **hydro)
+    n.add("Line", "ac", bus0="NA", bus1="NO", s_nom=50, s_max_pu=0.7, x=0.1)
+    n.add("Link", "dc", bus0="NO", bus1="NA", p_nom=20, p_min_pu=-0.5, p_max_pu=profile(0, 1))
+    n.add("Link", "one way", bus0="NO", bus1="C", p_nom=40, marginal_cost=2)
+    return n
+
+
+def saved(network, path):
+    (network.export_to_netcdf if path.suffix else network.export_to_csv_folder)(path)
+    return path
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_cost_is_stock_pypsas_optimum(tmp_path, seed):
+    network = stock_network(seed)
+    dataset = read_dataset(saved(network, tmp_path / "grid.nc"))
+    solution = solve(prepared(dataset, storage_end="free"), "discrete", EXACT)
+    status = network.optimize(mip_rel_gap=0, log_to_console=False, include_objective_constant=True)
+    assert status == ("ok", "optimal")
+    assert solution.cost_eur == pytest.approx(network.objective, rel=1e-7)
+    assert solution.change_mw.min() < 0 < solution.change_mw.max()
+
+
+def test_a_csv_folder_is_the_same_network(tmp_path, caplog):
+    network = stock_network(0)
+    file, folder = saved(network, tmp_path / "grid.nc"), saved(network, tmp_path / "grid")
+    with caplog.at_level(logging.WARNING):
+        system = prepared(read_dataset(folder))
+    xr.testing.assert_allclose(system, prepared(read_dataset(file)))
+    assert list(system.zone) == ["NA", "NO", "C"]
+    assert list(system.renewable) == ["NA:wind"]
+    assert list(system.voll) == [900] * 3
+    assert "inactive generators are left out, as in PyPSA: closed" in caplog.text
+    assert layout.climate_years(file) == layout.climate_years(folder) == [2009]
+    assert layout.input_files(file, 2009) == [file]
+    assert set(layout.input_files(folder, 2009)) == set(folder.glob("*.csv"))
+
+    (folder / "loads-p_set.csv").rename(folder / "load-p_set.csv")
+    with pytest.raises(InputError, match=r"Did you mean loads-p_set\.csv"):
+        read_dataset(folder)
+
+
+def test_an_exported_solution_reads_back_with_the_same_optimum(tmp_path):
+    system = random_system(3)
+    solution = solve(system, "discrete", EXACT)
+    dataset = read_dataset(saved(to_network(system, solution), tmp_path / "solved.nc"))
+    end = "initial" if system.final_mwh.any() else "free"
+    again = prepared(replace(dataset, years={2009: dataset.years[2025]}), storage_end=end)
+    assert solve(again, "discrete", EXACT).cost_eur == pytest.approx(solution.cost_eur, rel=1e-7)
+
+
+def test_the_smallest_network(tmp_path):
+    n = pypsa.Network()
+    n.add("Bus", "A")
+    n.add("Load", "load", bus="A", p_set=60)
+    n.add("Generator", "g", bus="A", p_nom_extendable=True, p_nom_max=99, capital_cost=2)
+    dataset = read_dataset(saved(n, tmp_path / "grid"))
+    assert list(dataset.years) == layout.climate_years(tmp_path / "grid") == [2001]
+    assert dataset.plants[["unit_size_mw", "max_build_mw"]].values.tolist() == [[1, 99]]
+    assert "have no p_nom_mod" in dataset.warnings[0]
+
+
+def test_all_that_cannot_be_represented_is_refused_by_name(tmp_path):
+    n = stock_network(0)
+    varying = pd.Series(range(8), n.snapshots)
+    extendable = {"p_nom_extendable": True, "p_nom_max": 90, "p_nom_mod": 30}
+    generators = {
+        "committable": {"committable": True},
+        "ramp_limit_up": {"ramp_limit_up": 0.5},
+        "e_sum_max": {"e_sum_max": 5},
+        "p_set": {"p_set": varying},
+        "marginal_cost_quadratic": {"marginal_cost_quadratic": 1},
+        "marginal_cost cannot vary": {"marginal_cost": varying},
+        "p_min_pu below 0": {"p_min_pu": -1},
+        "p_nom_max must be finite": {"p_nom_extendable": True},
+        "may both retire and be built": extendable | {"p_nom": 30},
+        "p_nom must be a multiple": extendable | {"p_nom": 20, "p_nom_min": 20},
+        "needs p_nom_min <= p_nom": extendable | {"p_nom_min": 30},
+        "must-run that changes": extendable | {"p_min_pu": 0.1},
+        "bus is not a bus": {"bus": "nowhere"},
+    }
+    storage = {"cyclic_state_of_charge": True, "standing_loss": 0.1, "p_nom_extendable": True}
+    links = {"efficiency": {"efficiency": 0.9}, "a forced flow": {"p_min_pu": 0.1}}
+    links |= {"bus2": {"bus2": "NO"}, "PyPSA pays": {"p_min_pu": -1, "marginal_cost": 1}}
+    for name, values in generators.items():
+        n.add("Generator", name, **{"bus": "C"} | values)
+    for name, value in storage.items():
+        n.add("StorageUnit", name, bus="C", **{name: value})
+    for name, values in links.items():
+        n.add("Link", name, bus0="C", bus1="NA", **values)
+    n.add("Store", "cannot", bus="C")
+    n.add("GlobalConstraint", "cannot be", constant=5)
+    n.snapshot_weightings["stores"] = 7.0
+    with pytest.raises(InputError) as refusal:
+        read_dataset(saved(n, tmp_path / "grid.nc"))
+    names = [*generators, *storage, *links, "cannot", "cannot be"]
+    for name in map(re.escape, names):
+        assert re.search(f"'{name}': {name}", str(refusal.value))
+    assert "stores must equal objective" in refusal.value.problems[-1]
+    assert len(refusal.value.problems) == len(names) + 1
+
+
+def test_a_file_that_is_no_network_is_refused(tmp_path):
+    (tmp_path / "text.nc").write_text("no")
+    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc")
+    for read, name in [
+        (layout.climate_years, "text"),
+        (read_dataset, "text"),
+        (read_dataset, "other"),
+    ]:
+        with pytest.raises(InputError, match="PyPSA network"):
+            read(tmp_path / f"{name}.nc")
