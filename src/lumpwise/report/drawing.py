@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib.style
 from markupsafe import Markup
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter, ScalarFormatter
 
@@ -26,12 +27,16 @@ def draw(figure: Figure, folder: Path, formats: Iterable[str] = ()) -> Markup:
     with matplotlib.style.context(["default", charts.STYLE]), warnings.catch_warnings():
         # SVG keeps text as text, so the reader's fonts show what matplotlib's lack.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        canvas = Canvas(figsize=(charts.WIDTH_INCHES, figure.height), layout="constrained")
+        canvas = Canvas((charts.WIDTH_INCHES, figure.height), dpi=72, layout="constrained")
+        FigureCanvasSVG(canvas)
         figure.draw(canvas)
         _plain_numbers(canvas)
+        # Laid out once here; `savefig` would draw the whole figure twice for each format.
+        if engine := canvas.get_layout_engine():
+            engine.execute(canvas)
+            canvas.set_layout_engine(None)
         for suffix in dict.fromkeys(["svg", *formats]):
             canvas.savefig(folder / f"{figure.name}.{suffix}", metadata=_METADATA[suffix])
-            canvas.set_layout_engine("none")
     return _inline((folder / f"{figure.name}.svg").read_text(encoding="utf-8"), figure.name)
 
 

@@ -32,8 +32,8 @@ logger = logging.getLogger(__name__)
 
 SHIPPED = bundle.DATA / "shapes" / "zones.geojson"
 _EUROPE_EQUAL_AREA = "EPSG:3035"
-_OTHER_LAND = "#f1f1ef"
-_RISING = LinearSegmentedColormap.from_list("rising", ["#e3edf6", "#7aa9d2", "#123557"])
+_OTHER_LAND = "#ebebe8"
+_RISING = LinearSegmentedColormap.from_list("rising", ["#f7fafd", "#7aa9d2", "#123557"])
 _DIVERGING = LinearSegmentedColormap.from_list(
     "diverging", ["#8f4308", "#e9a45c", "#ffffff", "#7aa9d2", "#123557"]
 ).with_extremes(bad=_OTHER_LAND)
@@ -190,7 +190,7 @@ class _Layout:
         rows = math.ceil(panels / columns)
         aspect = (north - south) / (east - west)
         width = min(6.8 / columns, min(3.7, 6.8 / rows) / aspect)
-        in_a_row = max(1, int(width / 0.44))
+        in_a_row = max(1, int(width / 0.37))
         tile_rows = math.ceil(tiles / in_a_row)
         height = rows * (width * aspect + 0.14 * tile_rows + 0.25) + 0.55
         return cls(rows, columns, in_a_row, 0.14 * (east - west) / width, tile_rows, height)
@@ -205,15 +205,18 @@ def _draw_maps(
     canvas: Canvas,
 ) -> None:
     top = np.nanmax(values.abs().to_numpy(), initial=0) or 1
-    low = np.nanmin(values.to_numpy(), initial=0)
+    low = np.nanmin(values.to_numpy(), initial=top)
+    # Values that are all far from zero, as prices are, would otherwise share one shade.
+    floor = low if 0.3 * top < low < 0.99 * top else 0
     colors = (
         ScalarMappable(Normalize(-top, top), _DIVERGING)
         if diverging or low < -1e-6 * top
-        else ScalarMappable(Normalize(0, top), _RISING.with_extremes(bad=_OTHER_LAND))
+        else ScalarMappable(Normalize(floor, top), _RISING.with_extremes(bad=_OTHER_LAND))
     )
     panels = canvas.subplots(layout.rows, layout.columns, squeeze=False).ravel()
     for axes in panels:
         axes.set_axis_off()
+        axes.set(xticks=[], yticks=[])
     for axes, (title, column) in zip(panels, values.items(), strict=False):
         shades = dict(zip(column.index, map(tuple, colors.to_rgba(column.to_numpy())), strict=True))
         _draw_panel(axes, shades, shapes, layout)
@@ -246,6 +249,6 @@ def _draw_panel(axes: Axes, shades: Mapping[Any, Any], shapes: Shapes, layout: _
         y = south - (row + 0.95) * layout.tile_height
         axes.add_patch(Rectangle((x, y), side, side, facecolor=shades[zone], **border))
         name = zone if len(zone) <= 6 else f"{zone[:3]}…{zone[-2:]}"
-        axes.text(x + 1.25 * side, y + 0.45 * side, name, fontsize=6, va="center")
+        axes.text(x + 1.25 * side, y + 0.45 * side, name, fontsize=5.5, va="center")
     bottom = south - layout.tile_rows * layout.tile_height
     axes.set(xlim=(west, east), ylim=(bottom, north), aspect="equal")

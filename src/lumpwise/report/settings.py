@@ -33,7 +33,7 @@ class ReportSettings(Settings):
     """The year shown where the report shows only one. Default: that of median LOC."""
     zones: list[str] | None = Field(None, min_length=1)
     """Zones whose auctions and price duration curves are written to figures/. The page can show
-    any zone. Default: three with the highest capacity prices, and six with the largest demand."""
+    any zone. Default: three with the largest capacity bills, and six with the largest demand."""
     shapes: ShapeSettings | None = None
     """Zone shapes that add to the shipped ones, and replace those of the same name."""
     figure_formats: list[Literal["svg", "pdf", "png"]] = Field(default=["svg"])

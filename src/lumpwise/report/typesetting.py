@@ -49,16 +49,28 @@ def formats_of(rows: pd.DataFrame, columns: Columns | None) -> list[Format]:
     }
     # All money in a table shares a unit, so that its columns can be compared at a glance.
     money = scale(rows[[key for key, unit in units.items() if unit == "EUR"]].astype(float), "EUR")
+    amounts = {key: rows[key].to_numpy(float, na_value=np.nan) for key in units}
+    alike = _alike({key: amounts[key] for key, unit in units.items() if unit == "EUR"})
     formats = []
     for key, spec in specs.items():
         if key not in units:
             formats.append(Format(key, spec.label, spec.group, numeric=False))
             continue
-        unit, values = units[key], rows[key].to_numpy(float, na_value=np.nan)
+        unit, values = units[key], alike.get(key, amounts[key])
         factor, shown = {"EUR": money, "%": (0.01, "%")}.get(unit, (1, unit))
         decimals = _decimals(values / factor, shown) if spec.decimals is None else spec.decimals
         formats.append(Format(key, spec.label, spec.group, True, unit, shown, factor, decimals))
     return formats
+
+
+def _alike(columns: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
+    """For each column, the values that it is rounded with: the large columns, or the small."""
+    tops = {key: np.nanmax(np.abs(values), initial=0) for key, values in columns.items()}
+    large = {key: top * 30 >= max(tops.values()) or top == 0 for key, top in tops.items()}
+    return {
+        key: np.concatenate([columns[other] for other in columns if large[other] == large[key]])
+        for key in columns
+    }
 
 
 def _is_quantity(key: str, column: pd.Series) -> bool:
@@ -97,6 +109,11 @@ def cell(value: Any, column: Format) -> str:
 def typeset(table: Table) -> dict[str, Any]:
     columns = formats_of(table.rows, table.columns)
     cells = [[cell(value, column) for value in table.rows[column.key]] for column in columns]
+    if cells and columns[0].key == "climate_year":
+        years = cells[0]
+        cells[0] = [
+            "" if row and year == years[row - 1] else year for row, year in enumerate(years)
+        ]
     groups = [(name, len(list(run))) for name, run in groupby(c.group for c in columns)]
     return {
         "columns": columns,

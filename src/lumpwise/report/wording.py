@@ -20,6 +20,11 @@ _KINDS = {
 _DUST = 1e-7
 
 
+def after_paper(exhibit: str) -> str:
+    """Ends the caption of what has a counterpart in the paper that the method is from."""
+    return f" After {exhibit} of Stevens et al. (2024)."
+
+
 def number(value: float, digits: int = 3) -> str:
     """`digits` significant digits, or all the whole ones: 0.857, 6.29, 198, 12,345."""
     if not math.isfinite(value):
@@ -38,8 +43,10 @@ def _scaled(value: float, units: dict[float, str], digits: int = 3) -> str:
 
 
 def money(eur: float, digits: int = 3) -> str:
-    """0.857 EUR, 12,345 EUR, 491 million EUR, 1.14 billion EUR."""
+    """0.857 EUR, 12,300 EUR, 491 million EUR, 1.14 billion EUR."""
     units = {1: "EUR", 1e6: "million EUR", 1e9: "billion EUR"}
+    if abs(eur) >= 1e4:
+        eur = float(f"{eur:.{digits}g}")
     return _scaled(eur if abs(eur) >= 5e-4 else 0, units, digits)
 
 

@@ -22,7 +22,15 @@ from lumpwise.report.blocks import (
 from lumpwise.report.results import Results
 from lumpwise.report.scope import averaged, chosen_zones, negligible_eur
 from lumpwise.report.sections.incentives import loc_by_scheme
-from lumpwise.report.wording import bracketed_change, count, listed, money, number, power
+from lumpwise.report.wording import (
+    after_paper,
+    bracketed_change,
+    count,
+    listed,
+    money,
+    number,
+    power,
+)
 
 _AUCTION = ["climate_year", "scheme", "zone"]
 _PRICE_UNIT = "EUR/MW a year"
@@ -38,7 +46,7 @@ def outcomes(results: Results) -> pd.DataFrame:
     weight = auctions.climate_year.map(results.weights)
     sums = (
         auctions[["target_mw", "cleared_mw", "plan_mw", "shortfall_mw"]]
-        .assign(paid=auctions.cleared_mw * auctions.price_eur_per_mw)
+        .assign(paid=auctions.cleared_mw * auctions.mean_price_eur_per_mw)
         .mul(weight, axis=0)
         .groupby(auctions.scheme, sort=False)
         .sum()
@@ -72,9 +80,15 @@ def _findings(results: Results) -> Iterator[Finding]:
     ]
     shortfalls = markets.revenue_shortfall_eur
     low, high = money(shortfalls.min()), money(shortfalls.max())
-    opening = "The capacity market" if len(markets) == 1 else "Of the capacity markets,"
+    if len(markets) == 1:
+        claim = f"The capacity market {claims[0]}."
+    elif len(claims) == 1:
+        verb = next(verbs[0] for verbs, names in verdicts.items() if len(names))
+        claim = f"Each of the {len(markets)} capacity markets {verb}."
+    else:
+        claim = f"Of the capacity markets, {'; '.join(claims)}."
     yield Finding(
-        f"{opening} {'; '.join(claims)}.",
+        claim,
         f"From {money(base.loc_eur)} without one, LOC goes to {listed(effects)}. The revenue "
         f"shortfall goes from {money(base.revenue_shortfall_eur)} to "
         f"{low if low == high else f'between {low} and {high}'}.",
@@ -97,7 +111,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Paragraph(
         "Each zone holds an auction for capacity. A unit that could be built or retired bids the "
         "part of its fixed cost that merit-order prices leave uncovered; capacity that cannot "
-        "retire bids nothing. The price is set where supply meets demand. "
+        "retire bids zero. The price is set where supply meets demand. "
         + (f"The market {described}. " if described else "")
         + "LOC is settled as if the auction picked the units of the least-cost plan, which is the "
         "best case. An auction of whole units may pick others."
@@ -142,7 +156,8 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Figure(
         "capacity_auctions",
         f"Supply of and demand for capacity in {listed(zones)}, climate year {year}, around the "
-        "point where they cross. A unit that needs no payment is shown as bidding 0.",
+        "point where they cross. A unit that needs no payment is shown as bidding 0."
+        + after_paper("Figure 7"),
         partial(_draw_auctions, lines[lines.climate_year == year], in_year, panels, columns),
         height=0.7 + 1.6 * -(-len(panels) // columns),
     )

@@ -81,7 +81,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     checks = results.tables["checks"]
     yield Table(
         "checks",
-        "The checks, each with the climate year in which it came nearest to failing.",
+        "The checks. The figures are those of the climate year that came nearest to failing.",
         pd.DataFrame([_summary(rows) for _, rows in checks.groupby("check", sort=False)]),
         {
             "description": "What must hold",
@@ -130,7 +130,7 @@ def _summary(rows: pd.DataFrame) -> dict[str, str]:
     failures = int((~applied.passed).sum())
     partly = f" in {len(applied)} of {len(rows)}" * (len(applied) < len(rows))
     return summary | {
-        "found": f"{number(max(worst.value, 0), 2)}\N{NO-BREAK SPACE}{worst.unit}",
+        "found": f"{number(round(max(worst.value, 0), 6), 2)}\N{NO-BREAK SPACE}{worst.unit}",
         "allowed": f"{number(worst.tolerance, 2)}\N{NO-BREAK SPACE}{worst.unit}",
         "result": f"FAILED in {failures} of {len(applied)}" if failures else f"passed{partly}",
     }

@@ -10,6 +10,7 @@ from lumpwise.report.blocks import (
     Block,
     Canvas,
     Column,
+    Columns,
     Figure,
     Finding,
     Heading,
@@ -21,6 +22,7 @@ from lumpwise.report.blocks import (
 from lumpwise.report.results import Results
 from lumpwise.report.scope import averaged, negligible_eur, per_period
 from lumpwise.report.wording import (
+    after_paper,
     bracketed_change,
     kind_label,
     label,
@@ -37,6 +39,7 @@ PARTS = {
 _AMOUNTS = {"loc_eur": "LOC", **PARTS}
 _SHORT_NAMES = dict(zip(_AMOUNTS, ("LOC", "RS", "FO"), strict=True))
 _SAMPLE_ROWS = 15
+_MOST_YEARS = 5
 _MOST_TECHNOLOGIES = 20
 
 
@@ -51,6 +54,7 @@ def loc_by_scheme(results: Results) -> pd.DataFrame:
 def _borne_by(results: Results, *keys: str) -> pd.DataFrame:
     """LOC at merit-order prices, largest first."""
     amounts = results.mean("incentives", ["scheme", *keys], list(_AMOUNTS)).loc["merit_order"]
+    amounts = amounts.mask(amounts.abs() < negligible_eur(results) / 1000, 0.0)
     return amounts.sort_values("loc_eur", ascending=False, kind="stable")
 
 
@@ -91,10 +95,10 @@ def _findings(results: Results) -> Iterator[Finding]:
 
     kinds = _borne_by(results, "kind").loc_eur / total.loc_eur
     amount = "all" if kinds.iloc[0] > 0.99995 else percent(kinds.iloc[0])
-    zones = f" By zone, most falls on {leading('zone')}." if len(results.zones) > 1 else ""
+    zones = f" Among zones, they fall on {leading('zone')}." if len(results.zones) > 1 else ""
     yield Finding(
         f"Owners of {kind_label(kinds.index[0])} bear {amount} of it.",
-        f"By technology, most falls on {leading('technology')}.{zones}",
+        f"The largest shares fall on {leading('technology')}.{zones}",
     )
 
 
@@ -123,7 +127,7 @@ def _blocks(results: Results) -> Iterator[Block]:
         partial(draw_parts, schemes.rename(index=label)),
         height=charts.bars_height(len(schemes), 0.26),
     )
-    yield _table_by_year(results)
+    yield from _tables_by_year(results)
     yield Paragraph(
         "The foregone opportunity grows with the limits on building, which are assumptions. The "
         "LOC of moving by one unit does not, and is the more cautious measure. A loss that no "
@@ -152,7 +156,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield from _plant_samples(results)
 
 
-def _table_by_year(results: Results) -> Table:
+def _tables_by_year(results: Results) -> Iterator[Table]:
     def widened(amounts: pd.DataFrame) -> pd.DataFrame:
         """From rows by scheme and kind to a row for each amount."""
         kinds = amounts.loc["merit_order"].reindex(["new", "existing"], fill_value=0.0).T
@@ -178,14 +182,24 @@ def _table_by_year(results: Results) -> Table:
             if scheme == "merit_order"
             else Column(label(scheme), group, "EUR")
         )
-    return Table(
+    rows = pd.concat(parts, names=["climate_year", "measure"]).reset_index()
+    labels: Columns = {"climate_year": "Climate year", "measure": "Measure", **columns}
+    shown, note = rows, ""
+    if len(results.climate_years) > _MOST_YEARS:
+        totals = _yearly_totals(results).merit_order
+        years = [totals.idxmin(), results.example_year, totals.idxmax(), "Average"]
+        shown = rows[rows.climate_year.isin(map(str, years))]
+        note = f" Shown are {results.example_year} and the years of least and most LOC."
+    yield Table(
         "loc",
         "Lost opportunity cost (LOC), split into revenue shortfall (RS) and foregone opportunity "
-        "(FO), without and with a capacity market.",
-        pd.concat(parts, names=["climate_year", "measure"]).reset_index(),
-        {"climate_year": "Climate year", "measure": "Measure", **columns},
+        f"(FO), without and with a capacity market.{note}" + after_paper("Table 4"),
+        shown,
+        labels,
         total_rows=3 * several,
     )
+    if note:
+        yield Table("loc_all_years", "Every climate year", rows, labels, 3, folded=True)
 
 
 def draw_parts(amounts: pd.DataFrame, canvas: Canvas) -> None:
@@ -280,7 +294,7 @@ def _plant_samples(results: Results) -> Iterator[Block]:
         yield Table(
             f"{kind}_plants",
             f"{kind.capitalize()} plants that are {verb} or have LOC, at merit-order prices, "
-            f"climate year {year}.{cut}",
+            f"climate year {year}.{cut}" + after_paper("Table 5" if kind == "new" else "Table 6"),
             shown.assign(units=moves),
             {"zone": "Zone", "technology": "Technology"}
             | ({"initial_mw": "In place"} if kind == "existing" else {})

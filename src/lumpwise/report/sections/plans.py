@@ -21,7 +21,7 @@ from lumpwise.report.blocks import (
 )
 from lumpwise.report.results import Results
 from lumpwise.report.scope import averaged, negligible_eur, per_period
-from lumpwise.report.wording import label, money, percent, power
+from lumpwise.report.wording import after_paper, label, money, percent, power
 
 _COMPARED = ["continuous", "discrete"]
 _MOST_TECHNOLOGIES = len(charts.PALETTE) - 1
@@ -57,7 +57,7 @@ def _findings(results: Results) -> Iterator[Finding]:
     plan = (
         f"The plan in whole units builds {power(mean.built_discrete_mw)} and retires "
         f"{power(mean.retired_discrete_mw)}, against {power(mean.built_continuous_mw)} and "
-        f"{power(mean.retired_continuous_mw)}."
+        f"{power(mean.retired_continuous_mw)} in any size."
     )
     if abs(mean.lumpiness_eur) <= negligible_eur(results):
         yield Finding("Whole units cost nothing more than capacity of any size.", plan)
@@ -105,7 +105,8 @@ def _blocks(results: Results) -> Iterator[Block]:
         "costs",
         "Cost and investment in the continuous and discrete plans, and the lost opportunity cost "
         "(LOC) of the discrete plan at merit-order prices. Cost is that of operation and unserved "
-        "energy, plus the fixed cost of what is built, less that of what is retired.",
+        "energy, plus the fixed cost of what is built, less that of what is retired."
+        + after_paper("Table 3"),
         table.iloc[: None if several else 1].reset_index(),
         {
             "climate_year": "Climate year",
@@ -128,7 +129,8 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Figure(
         "merit_order",
         "The merit order of all zones together: existing plants before any retirement, from the "
-        "cheapest to run to the dearest. Renewables, storage and demand response are not shown.",
+        "cheapest to run to the dearest. Renewables, storage and demand response are not shown."
+        + after_paper("Figure 5"),
         partial(_draw_merit_order, _existing_plants(results, year)),
         height=3.0,
     )
@@ -137,7 +139,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     changes = _changes_by_zone(results, year)
     yield Figure(
         "capacity_change",
-        f"Capacity built and retired in each zone, climate year {year}.",
+        f"Capacity built and retired in each zone, climate year {year}." + after_paper("Figure 6"),
         partial(_draw_changes, changes),
         height=charts.bars_height(len(changes), 0.24),
     )
