@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lumpwise.cli.auction import auction
 from lumpwise.errors import InputError, LumpwiseError
 
 if TYPE_CHECKING:
@@ -130,6 +131,9 @@ def compare(
     from lumpwise import api
 
     print(f"Comparison: {api.compare(*studies, output=output)}")
+
+
+app.command()(auction)
 
 
 @app.command()
