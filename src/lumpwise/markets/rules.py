@@ -8,7 +8,7 @@ import pandas as pd
 from lumpwise.markets.auction import clear
 from lumpwise.markets.best_response import Array
 from lumpwise.markets.demand_curve import DemandCurve
-from lumpwise.markets.settings import ELASTIC_CURVE, CapacityMarket, CurvePoint
+from lumpwise.markets.settings import CapacityMarket, CurvePoint
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def price_cap(market: CapacityMarket, bids: pd.DataFrame, entry_cost: float) -> 
     """The market's own cap, or else one that cuts off no bid and no part of the curve."""
     if market.price_cap is not None:
         return market.price_cap
-    corners = [_price(point, entry_cost) for point in _points(market)]
+    corners = [_price(point, entry_cost) for point in market.corners]
     return float(np.max([2 * entry_cost, *corners, *bids["bid_eur_per_mw"]]))
 
 
@@ -44,7 +44,7 @@ def demand_curve(
     market: CapacityMarket, target_mw: float, entry_cost: float, cap: float, scale: float = 1.0
 ) -> DemandCurve:
     """The curve around a target that is already scaled. `scale` moves corners given in `mw`."""
-    points = _points(market)
+    points = market.corners
     if not points or target_mw == 0:
         return DemandCurve.at_target(target_mw, cap)
 
@@ -106,12 +106,6 @@ def award(
         contracted=bool(curve.mw[-1] > 0),
         payback_eur_per_mw=payback,
     )
-
-
-def _points(market: CapacityMarket) -> list[CurvePoint]:
-    if isinstance(market.demand_curve, str):
-        return list(ELASTIC_CURVE) if market.demand_curve == "elastic" else []
-    return market.demand_curve
 
 
 def _price(point: CurvePoint, entry_cost: float) -> float:

@@ -49,7 +49,7 @@ class CurvePoint(Settings):
         return self
 
 
-ELASTIC_CURVE = (
+_ELASTIC_CURVE = (
     CurvePoint(share=0.95, entry_costs=2),
     CurvePoint(share=1, entry_costs=1),
     CurvePoint(share=1.15, entry_costs=0),
@@ -135,6 +135,13 @@ class CapacityMarket(Settings):
         if self.price_cap is not None and (self.existing_price_cap or 0) > self.price_cap:
             raise ValueError("existing_price_cap must not be above price_cap")
         return self
+
+    @property
+    def corners(self) -> list[CurvePoint]:
+        """Of the demand curve; none if it is inelastic."""
+        if isinstance(self.demand_curve, str):
+            return list(_ELASTIC_CURVE) if self.demand_curve == "elastic" else []
+        return self.demand_curve
 
     @property
     def sweep_scales(self) -> list[float]:
