@@ -1,0 +1,1 @@
+"""Readers of the files that ENTSO-E publishes. They keep its zone codes and convert to MW."""

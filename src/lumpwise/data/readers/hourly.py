@@ -1,0 +1,47 @@
+"""Hourly tables with a column per zone, as TYNDP's demand and PECD's factors are published."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lumpwise.data.names import tidy
+from lumpwise.data.readers.workbook import numbers
+from lumpwise.errors import InputError
+
+HOURS = 8760
+
+
+def read_hourly_table(
+    path: Path, ignored: Sequence[str] = (), highest: float = np.inf
+) -> pd.DataFrame:
+    """A CSV table whose first column counts 8,760 hours, indexed by the hour from 0."""
+    cells = read_csv(path).iloc[:, 1:].drop(columns=list(ignored), errors="ignore")
+    if len(cells) != HOURS:
+        raise InputError(f"{path.name} has {len(cells):,} hours, not {HOURS:,}.")
+    values = numbers(cells, path.name)
+    require_range(values, path.name, highest)
+    return values.reset_index(drop=True)
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A published CSV table, indexed by the line in the file."""
+    try:
+        table = pd.read_csv(path, keep_default_na=False, na_values=["", "NaN"])
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path} as a CSV table: {error}") from error
+    return table.rename(columns=tidy).set_axis(range(2, len(table) + 2))
+
+
+def require_range(values: pd.DataFrame, place: str, highest: float = np.inf) -> None:
+    """Refuse gaps and values outside 0 to `highest`, naming the first of each column."""
+    wrong = ~(np.isfinite(values) & (values >= 0) & (values <= highest))
+    allowed = f"from 0 to {highest:g}" if np.isfinite(highest) else "of 0 or more"
+    if wrong.to_numpy().any():
+        raise InputError(
+            f"{place}, row {cells.idxmax()}, column {column}: needs a number {allowed} "
+            f"({cells.sum():,} such rows)."
+            for column, cells in wrong.items()
+            if cells.any()
+        )
