@@ -8,7 +8,7 @@ from lumpwise import bundle
 def table(name: str) -> pd.DataFrame:
     """The table data/<name>.csv without its source columns. Codes such as `NO` stay text."""
     rows = pd.read_csv(bundle.DATA / f"{name}.csv", keep_default_na=False, na_values=[""])
-    return rows.loc[:, ~rows.columns.str.endswith("source")]
+    return rows.loc[:, ~rows.columns.str.contains("(?:^|_)source$")]
 
 
 def constant(folder: str, name: str) -> float:

@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from lumpwise.data.dataset import Dataset
-from lumpwise.data.recipes.settings import AnyRecipe, SyntheticRecipe
+from lumpwise.data.readers.pemmdb import read_pemmdb
+from lumpwise.data.readers.tyndp import read_scenario
+from lumpwise.data.recipes import eraa, pinned
+from lumpwise.data.recipes.europe import assemble
+from lumpwise.data.recipes.settings import AnyRecipe, EuropeRecipe, SyntheticRecipe
 from lumpwise.data.recipes.synthetic import generate_dataset
 from lumpwise.errors import InputError
 
@@ -19,4 +23,7 @@ def build_dataset(recipe: AnyRecipe, climate_year: int, sources: Mapping[str, Pa
         )
     if isinstance(recipe, SyntheticRecipe):
         return generate_dataset(recipe.zones, recipe.hours, [climate_year], recipe.seed)
-    raise NotImplementedError(recipe.recipe)
+    read = pinned.read_inputs if isinstance(recipe, EuropeRecipe) else eraa.read_inputs
+    scenario = read_scenario(sources["tyndp2020-scenarios"])
+    pemmdb = read_pemmdb(sources["eraa2023-pemmdb"])
+    return assemble(recipe, read(sources, climate_year, scenario), scenario, pemmdb)

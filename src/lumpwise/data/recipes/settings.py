@@ -35,8 +35,12 @@ class SyntheticRecipe(Settings):
     def sources(self) -> list[str]:
         return []
 
+    def size(self) -> tuple[int, int]:
+        """Zones and hours."""
+        return self.zones, self.hours
 
-class _PublishedRecipe(Settings):
+
+class PublishedRecipe(Settings):
     """What the recipes that read ENTSO-E's files have in common."""
 
     fleet: Literal["tyndp2020", "eraa2023"] = "tyndp2020"
@@ -44,12 +48,16 @@ class _PublishedRecipe(Settings):
     reserves: bool = True
     """Withhold ERAA 2023's reserve requirements from the availability of plants and hydro."""
 
+    def size(self) -> tuple[int, int]:
+        """Zones and hours, at most."""
+        return 58, HOURS_PER_YEAR
+
     def _fleet_sources(self) -> list[str]:
         return ["tyndp2020-scenarios", "eraa2023-pemmdb"]
 
 
-class EuropeRecipe(_PublishedRecipe):
-    """Europe in 2025, from copies of ENTSO-E's files that are pinned by checksum (35 MB)."""
+class EuropeRecipe(PublishedRecipe):
+    """Europe in 2025, from copies of ENTSO-E's files that are pinned by checksum (32 MB)."""
 
     recipe: Literal["europe-2025"]
     """Has the climate years 1995, 2008 and 2009."""
@@ -72,7 +80,7 @@ class EuropeRecipe(_PublishedRecipe):
         ]
 
 
-class Eraa2021Recipe(_PublishedRecipe):
+class Eraa2021Recipe(PublishedRecipe):
     """Europe in 2025, with the weather, demand and grid of ENTSO-E's ERAA 2021 archives."""
 
     recipe: Literal["eraa-2021"]

@@ -23,6 +23,7 @@ PLANT_COLUMNS = [
     "efficiency",
     "co2_t_per_mwh_fuel",
 ]
+_NOT_FOR_BIOFUEL = ["co2_kg_per_gj", "retirable_share", "fixed_cost"]
 _WINTER_MONTHS = (1, 2, 3, 10, 11, 12)
 _WINTER_DAYS = 182
 
@@ -40,7 +41,8 @@ def describe_plants(fleet: pd.DataFrame, peak_mw: pd.Series) -> pd.DataFrame:
     """Give each row of zone, technology and capacity_mw its standard properties.
 
     Adds the candidates of each zone that has demand. A `type` column, where filled, names the
-    standard type in place of `technology`.
+    standard type in place of `technology`. A technology ending in `Bio` pays for no CO2 and does
+    not retire.
     """
     plants = pd.concat([fleet, _candidates(peak_mw)], ignore_index=True)
     plants["type"] = plants.get("type", plants.technology).fillna(plants.technology)
@@ -51,6 +53,7 @@ def describe_plants(fleet: pd.DataFrame, peak_mw: pd.Series) -> pd.DataFrame:
         .set_index("technology")
     )
     plants = plants.join(standard.loc[plants.type].reset_index(drop=True))
+    plants.loc[plants.technology.str.endswith(" Bio"), _NOT_FOR_BIOFUEL] = 0
     plants["co2_t_per_mwh_fuel"] = (plants.co2_kg_per_gj * GJ_PER_MWH / 1000).round(6)
     heat_cost = plants.eur_per_gj * GJ_PER_MWH + plants.co2_t_per_mwh_fuel * co2_eur_per_t()
     plants["marginal_cost"] = (

@@ -1,0 +1,193 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from lumpwise import bundle
+from lumpwise.data.recipes import pinned
+from lumpwise.data.recipes.assumptions import labels
+from lumpwise.data.recipes.europe import assemble
+from lumpwise.data.recipes.reserves import withhold_reserves
+from lumpwise.data.recipes.settings import EuropeRecipe, input_files
+from lumpwise.data.validation import validate_dataset
+
+
+@pytest.fixture(scope="module")
+def build(genuine, scenario, pemmdb):
+    inputs = pinned.read_inputs(genuine, 2009, scenario)
+    return lambda **keys: assemble(
+        EuropeRecipe(recipe="europe-2025", **keys), inputs, scenario, pemmdb
+    )
+
+
+@pytest.fixture(scope="module")
+def europe(build):
+    return validate_dataset(build())
+
+
+def test_it_agrees_with_the_benchmark_case_built_by_other_code(europe, shared):
+    case = shared / "cases/europe-2025"
+    hubs = {"ITCO", "PLE0", "PLI0"}
+    assert set(europe.zones.zone) == set(pd.read_csv(case / "zones.csv").zone) | hubs
+
+    theirs = pd.read_csv(case / "plants.csv")
+    ours = europe.plants
+    assert ours.capacity_mw.sum() == approx(theirs.capacity_mw.sum(), rel=1e-3)
+    both = ours.merge(theirs, on=["zone", "technology"]).query("technology.str.startswith('Gas')")
+    fossil = both[~both.technology.str.endswith("Bio")]
+    assert len(fossil) > 100
+    assert fossil.marginal_cost_x.to_numpy() == approx(fossil.marginal_cost_y, abs=0.01)
+    assert fossil.capacity_mw_x.to_numpy() == approx(fossil.capacity_mw_y, abs=0.6)
+
+    year = europe.years[2009]
+    shares = pd.read_parquet(case / "years/2009/availability.parquet")
+    for label in ("DE00:Onshore Wind", "UK00:Offshore Wind", "ES00:Solar PV"):
+        np.testing.assert_allclose(year.availability[label], shares[label], atol=1e-4)
+    inflow_mw = pd.read_parquet(case / "years/2009/inflow.parquet")["SE02:reservoir"]
+    assert year.inflow["SE02:Reservoir"].mean() == approx(inflow_mw.mean(), rel=1e-4)
+
+
+def test_no_capacity_or_border_of_tyndp_is_lost(europe, scenario):
+    elsewhere = ["DSR", "P2G", "PS Closed", "PS Open", "Reservoir", "Run-of-River"]
+    published = scenario.capacities.query(
+        "zone != 'TR00' and technology not in @elsewhere", local_dict={"elsewhere": elsewhere}
+    )
+    ours_mw = (
+        europe.plants.capacity_mw.sum()
+        + europe.renewables.query("technology != 'Run-of-river'").capacity_mw.sum()
+        + europe.storage.query("technology == 'Battery'").discharge_mw.sum()
+    )
+    assert ours_mw == approx(published.capacity_mw.sum(), abs=2)
+    borders = scenario.links.query("from_zone != 'TR00' and to_zone != 'TR00'")
+    assert set(labels(europe.links)) == set(labels(borders))
+
+
+def test_each_borrowed_profile_is_listed(europe, genuine):
+    notes = europe.about.assumptions
+    own = pd.read_csv(genuine["pecd-onshore-2009"], nrows=0).columns
+    (wind,) = (note for note in notes if note.startswith("Borrowed profiles of Onshore Wind"))
+    borrowers = europe.renewables.query("technology == 'Onshore Wind'").zone
+    assert all(zone in wind for zone in borrowers if zone not in own)
+    assert "IE00, UKNI from UK00" in wind
+    shares = europe.years[2009].availability
+    assert shares["IE00:Onshore Wind"].equals(shares["UK00:Onshore Wind"])
+    assert any("LUB1, LUF1, LUG1 from LU00" in note for note in notes)
+    assert not europe.about.synthetic
+
+
+def test_reserves_take_their_mw_in_every_hour(europe, build):
+    def ready_mw(dataset, zone):
+        plants = dataset.plants[dataset.plants.zone == zone]
+        turbines_mw = dataset.storage[dataset.storage.zone == zone].discharge_mw.sum()
+        shares = dataset.years[2009].availability[labels(plants)]
+        return (shares @ plants.capacity_mw.to_numpy()).to_numpy(), turbines_mw
+
+    without = build(reserves=False)
+    for zone, thermal_mw, hydro_mw in [
+        ("DE00", 3573, 0),
+        ("FR00", 1640, 1000),
+        ("ITS1", 800.28, 0),
+    ]:
+        (before, turbines_before), (after, turbines_after) = (
+            ready_mw(without, zone),
+            ready_mw(europe, zone),
+        )
+        assert before - after == approx(thermal_mw, abs=0.2)
+        assert turbines_before - turbines_after == approx(hydro_mw)
+
+
+@pytest.mark.parametrize(
+    ("need_mw", "by_hydro_mw", "share", "discharge_mw", "left_out"),
+    [
+        (100, 20, 0.92, 180, None),
+        (550, 0, 0.5, 150, None),
+        (300, 300, 0.8, 100, None),
+        (700, 0, 0.5, 100, "A 100 MW"),
+    ],
+)
+def test_reserves_pass_between_thermal_and_hydro(
+    need_mw, by_hydro_mw, share, discharge_mw, left_out
+):
+    reserves = pd.DataFrame(
+        {
+            "zone": ["A"],
+            "fcr_mw": 10,
+            "frr_mw": need_mw,
+            "wind_and_solar_mw": 10,
+            "thermal_mw": 0,
+            "hydro_mw": by_hydro_mw,
+        }
+    )
+    plants = pd.DataFrame(
+        {
+            "zone": "A",
+            "technology": ["Gas", "Nuclear", "New"],
+            "capacity_mw": [1000, 900, 0],
+            "fuel": ["gas", "nuclear", "gas"],
+        }
+    )
+    storage = pd.DataFrame(
+        {"zone": "A", "technology": ["Reservoir", "Battery"], "discharge_mw": 200.0}
+    )
+    notes = []
+    shares, storage = withhold_reserves(
+        reserves, plants, pd.DataFrame(1.0, [0], labels(plants)), storage, notes
+    )
+    assert shares.iloc[0].tolist() == approx([share, 1, 1])
+    assert storage.discharge_mw.tolist() == approx([discharge_mw, 200])
+    assert left_out in notes[-1] if left_out else len(notes) == 1
+
+
+def test_outages_must_run_and_demand_response_are_eraa_2023s(europe):
+    plants = europe.plants.set_index(["zone", "technology"])
+    assert plants.forced_outage_rate["AT00", "Gas CCGT present 2"] == 0.0643
+    assert plants.forced_outage_rate["AT00", "CCGT candidate"] == 0.05
+    assert plants.must_run_mw["BE00"].filter(like="Gas").loc[lambda mw: mw > 0].to_dict() == {
+        "Gas CCGT new": 960.6
+    }
+    assert plants.must_run_mw["ES00", "Nuclear"] == approx(5100.4)
+    assert plants.must_run_mw["UK00", "Other non-RES"] == approx(4827, abs=1)
+    # Belgium's band at 300 EUR/MWh may run 0 hours a day.
+    belgium = europe.demand_response.query("zone == 'BE00'")
+    assert belgium.price.tolist() == [94, 249, 500, 1000, 1500, 2000]
+    assert europe.demand_response.query("zone == 'DE00'").price.min() == 300
+
+
+def test_the_fleet_of_eraa_2023_keeps_its_totals(build, pemmdb):
+    dataset = validate_dataset(build(fleet="eraa2023"))
+    thermal = ["Nuclear", "Lignite", "Hard Coal", "Gas", "Oil", "Biofuel", "Others non-renewable"]
+    published = pemmdb.capacities[pemmdb.capacities.technology.isin(thermal)].replace(
+        "ITCA", "ITS1"
+    )
+    published_mw = published.groupby("zone").capacity_mw.sum()
+    ours_mw = dataset.plants.groupby("zone").capacity_mw.sum()
+    assert ours_mw[published_mw.index].to_numpy() == approx(published_mw, abs=0.5)
+    assert ours_mw["FR15"] > 0
+    battery = dataset.storage.query("zone == 'BE00' and technology == 'Battery'").squeeze()
+    assert (battery.discharge_mw, battery.energy_mwh) == approx((152, 406.4), abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rescaled_demand_has_the_energy_and_peak_asked_for(seed):
+    random = np.random.default_rng(seed)
+    profiles = {
+        year: pd.DataFrame(random.uniform(50, 150 + 10 * year, (8760, 2))) for year in range(3)
+    }
+    targets = pd.DataFrame({"demand_gwh": [8760, 876], "peak_mw": [1300, 170]})
+    rescaled = pinned.rescale_demand(profiles, targets)
+    assert sum(year.sum() for year in rescaled.values()).to_numpy() / 3000 == approx([8760, 876])
+    assert sum(year.max() for year in rescaled.values()).to_numpy() / 3 == approx([1300, 170])
+    assert (rescaled[2].sum() > rescaled[0].sum()).all()
+    assert rescaled[0].rank().equals(profiles[0].rank())
+
+
+def test_every_assumption_names_its_source():
+    tables = {
+        *input_files(EuropeRecipe(recipe="europe-2025")),
+        *bundle.DATA.glob("synthetic/*.csv"),
+    }
+    assert len(tables) > 10
+    for path in tables:
+        sources = pd.read_csv(path).filter(regex="(^|_)source$")
+        assert len(sources.columns), path
+        assert sources.map(str).stack().str.contains("assumed|TYNDP|ERAA|Stevens").all(), path
