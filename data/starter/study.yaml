@@ -1,5 +1,8 @@
 # A study to edit. Check it with `lumpwise check study.yaml`, and run it with
 # `lumpwise run study.yaml`. Only `dataset` is required.
+
+# Results go to results/<name>/.
+name: starter
 description: Three made-up zones over a mild and a cold year.
 
 # A folder of tables, relative to this file. dataset/README.md explains the columns.

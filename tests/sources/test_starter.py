@@ -8,6 +8,7 @@ from lumpwise.data.settings import SystemSettings
 from lumpwise.data.starter import write_starter
 from lumpwise.errors import InputError
 from lumpwise.solve.engines import solve
+from lumpwise.study.loading import load_study
 
 
 def test_the_starter_has_every_table_and_both_builds_and_retires(tmp_path):
@@ -45,3 +46,17 @@ def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Cannot write"):
         write_starter(tmp_path / "file")
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        ("my-study", "my-study"),
+        ("NO", "NO"),
+        ("1.10", "1.10"),
+        (".Köln: #1", "Köln- -1"),
+        ("?", "starter"),
+    ],
+)
+def test_the_study_is_named_after_its_folder(tmp_path, folder, name):
+    assert load_study(write_starter(tmp_path / folder)).base.name == name

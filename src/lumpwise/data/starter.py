@@ -1,7 +1,10 @@
 """A small dataset and study to edit, for `lumpwise init`."""
 
+import re
 import shutil
 from pathlib import Path
+
+import yaml
 
 from lumpwise import bundle
 from lumpwise.errors import InputError
@@ -25,8 +28,8 @@ def write_starter(folder: Path | str) -> Path:
         )
     try:
         with atomic(study) as study_draft, atomic(dataset) as dataset_draft:
+            study_draft.write_text(_study_text(folder), encoding="utf-8")
             # Contents only: the files of an installed package may be read-only.
-            shutil.copyfile(_TEMPLATE / STUDY_FILE, study_draft)
             for file in (_TEMPLATE / "dataset").rglob("*.*"):
                 copy = dataset_draft / file.relative_to(_TEMPLATE / "dataset")
                 copy.parent.mkdir(parents=True, exist_ok=True)
@@ -36,3 +39,12 @@ def write_starter(folder: Path | str) -> Path:
             f"Cannot write to {folder}: {error.strerror}. Name a folder that you may write to."
         ) from error
     return study
+
+
+def _study_text(folder: Path) -> str:
+    """The study, named after its folder as far as that can name a results folder."""
+    name = re.sub(r"[^\w .+-]+", "-", folder.resolve().name)[:80].strip(" .+-") or "starter"
+    template = (_TEMPLATE / STUDY_FILE).read_text(encoding="utf-8")
+    return template.replace(
+        "name: starter\n", yaml.safe_dump({"name": name}, allow_unicode=True, width=200)
+    )
