@@ -30,6 +30,8 @@ class MonjoieRoquesSettings(Settings):
     """Example 1: the rate of the states' exponential distribution. At 1, a is uniform."""
     low_chance: float = Field(0.7, gt=0, lt=1)
     """Example 2: the probability of the lower of two states."""
+    wide_swing: float = Field(290, gt=0)
+    """The swing in the map of Figure 8. Only a wide one lets the lump sum do better."""
     marginal_cost: float = Field(20, ge=0)
     """EUR/MWh."""
     fixed_cost: float = Field(15, gt=0)
@@ -78,6 +80,7 @@ class CostAllocationSettings(Settings):
         try:
             if self.theory is not None:
                 examples(self.theory)
+                examples(self.theory.model_copy(update={"swing": self.theory.wide_swing}))
         except InputError as error:
             found += [f"cost_allocation.theory: {problem}" for problem in error.problems]
         return found

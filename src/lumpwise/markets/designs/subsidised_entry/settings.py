@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
+from lumpwise.data.names import suggestion
 from lumpwise.errors import InputError
 from lumpwise.settings import Settings
 
@@ -116,34 +116,47 @@ class SubsidisedEntrySettings(Settings):
         return next(iter(markets.capacity_markets), "") if self.market is None else self.market
 
     def problems(self, system: System, markets: MarketSettings) -> list[str]:
-        found = self._plant_problems(system) or self._market_problems(system, markets)
+        found = self.zonal_problems(system, markets)
         if self.theory is not None:
             from lumpwise.markets.designs.subsidised_entry.paper import tabulate
 
             try:
                 tabulate(self.theory)
             except InputError as error:
-                found += [f"theory: {problem}" for problem in error.problems]
-        return [f"subsidised_entry.{problem}" for problem in found]
+                found += [f"subsidised_entry.theory: {problem}" for problem in error.problems]
+        return found
 
-    def _plant_problems(self, system: System) -> list[str]:
+    def zonal_problems(self, system: System, markets: MarketSettings) -> list[str]:
+        problem = self._plant_problem(system) or self._market_problem(system, markets)
+        return [f"subsidised_entry.{problem}"] if problem else []
+
+    def _plant_problem(self, system: System) -> str | None:
         from lumpwise.model.system import unit_limits
 
         new = system.plant.values[system.plant_kind.values == "new"].tolist()
         if self.plant not in new:
-            nearest = difflib.get_close_matches(self.plant, new, n=3, cutoff=0)
-            remedy = f"The nearest are: {', '.join(nearest)}." if new else "The study has none."
-            return [f"plant: {self.plant!r} is not a new plant, written ZONE:technology. {remedy}"]
+            remedy = suggestion(self.plant, new) or " Add one, with a max_build_mw."
+            return f"plant: the study has no new plant {self.plant!r}.{remedy}"
         most = int(unit_limits(system)[1].sel(plant=self.plant))
         if self.units > most:
-            return [
-                f"units: max_build_mw allows {self.plant} only {most}. Raise it, or take fewer."
-            ]
-        return []
+            return (
+                f"units: the max_build_mw of {self.plant} allows {most}. Raise it, or take fewer."
+            )
+        return None
 
-    def _market_problems(self, system: System, markets: MarketSettings) -> list[str]:
-        name = self.market_name(markets)
-        if name not in markets.capacity_markets:
-            names = ", ".join(markets.capacity_markets) or "none"
-            return [f"market: name one of the study's capacity_markets. It has: {names}."]
-        return []
+    def _market_problem(self, system: System, markets: MarketSettings) -> str | None:
+        name, plant = self.market_name(markets), system.sel(plant=self.plant)
+        if (market := markets.capacity_markets.get(name)) is None:
+            remedy = suggestion(name, markets.capacity_markets) or " Add one to capacity_markets."
+            return f"market: the study has no capacity market {name!r}.{remedy}"
+        factors = market.derating_factors
+        factor = factors.get(self.plant, factors.get(plant.plant_technology.item(), 1))
+        bids = "plants" in market.bidders and factor > 0 and bool(plant.availability.any())
+        if not (bids and market.is_held_in(plant.plant_zone.item())):
+            return f"market: {self.plant} cannot bid in {name!r}. Name a market in which it can."
+        if market.pricing == "pay_as_bid" or market.strike_price is not None:
+            return (
+                "market: Brown's auction pays a uniform price and takes nothing back. "
+                f"Name one without pay_as_bid or a strike_price, unlike {name!r}."
+            )
+        return None

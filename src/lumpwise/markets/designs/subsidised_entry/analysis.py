@@ -1,0 +1,174 @@
+"""What a subsidy does to a zone's capacity price, to its fleet, to energy prices and to welfare."""
+
+import hashlib
+import logging
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lumpwise import files
+from lumpwise.errors import InputError
+from lumpwise.markets.best_response import Array
+from lumpwise.markets.checks import Check, check_table
+from lumpwise.markets.designs.subsidised_entry.cases import Case, Comparison, compare
+from lumpwise.markets.designs.subsidised_entry.settings import SubsidisedEntrySettings
+from lumpwise.markets.summary import Tables, summarise
+from lumpwise.model.solution import Solution, SolvedYear
+from lumpwise.model.system import System
+from lumpwise.solve.certificate import max_violation_mw
+from lumpwise.solve.engines import dispatch
+from lumpwise.workflow.analyses import Context
+
+logger = logging.getLogger(__name__)
+
+
+def analyse(year: SolvedYear, settings: SubsidisedEntrySettings, context: Context) -> Tables:
+    system = year.system
+    if problems := settings.zonal_problems(system, context.markets):
+        raise InputError(problems)
+    scheme, summary = settings.market_name(context.markets), summarise(year, context.markets)
+    market = context.markets.capacity_markets[scheme]
+    comparison = compare(system, summary, market, settings, partial(_dispatched, year, context))
+    if (units := comparison.auction.units) < settings.units:
+        logger.warning(
+            "subsidised_entry: in climate year %d only %d units of %s fail to clear on their own, "
+            "so no more are subsidised. Raise its max_build_mw, or name another plant.",
+            system.climate_year,
+            units,
+            settings.plant,
+        )
+
+    effects = {
+        name: _Effects(system, comparison, case, settings.cost_of_public_funds, name)
+        for name, case in comparison.cases.items()
+    }
+    subject = {"scheme": scheme, "zone": comparison.auction.zone, "plant": settings.plant}
+    table = pd.DataFrame(
+        [{"case": name, **subject, **each.row()} for name, each in effects.items()]
+    )
+    imbalance = table.eval("welfare_change_eur + system_cost_change_eur + excess_burden_eur")
+    checks = [
+        Check(
+            "feasible:subsidised_entry",
+            "The dispatch of each auction's fleet breaks no constraint.",
+            max(max_violation_mw(system, case.solution) for case in comparison.cases.values()),
+            "MW",
+        ),
+        Check(
+            "welfare_adds_up:subsidised_entry",
+            "All agents' gains sum to the fall in system cost, less the cost of public funds.",
+            np.abs(imbalance.to_numpy()).max(),
+        ),
+    ]
+
+    def stacked(part: str) -> pd.DataFrame:
+        parts = {name: getattr(each, part)() for name, each in effects.items()}
+        return pd.concat(parts, names=["case"]).reset_index("case").reset_index(drop=True)
+
+    return {
+        "subsidised_entry": table,
+        "subsidised_entry_bids": stacked("bids"),
+        "subsidised_entry_zones": stacked("zones"),
+        "checks": check_table(summary, checks),
+    }
+
+
+def _dispatched(year: SolvedYear, context: Context, change_mw: Array) -> Solution:
+    """The dispatch of a fleet, solved once whichever settings lead to it."""
+    if np.allclose(change_mw, year.discrete.change_mw.values, rtol=0, atol=1e-6):
+        return year.discrete
+    path = context.solves / f"dispatch-{hashlib.sha256(change_mw.tobytes()).hexdigest()[:16]}.nc"
+    if not path.exists():
+        solution = dispatch(year.system, change_mw, context.solver, threads=context.threads)
+        files.write_arrays(path, solution)
+    return files.read_arrays(path)
+
+
+@dataclass(frozen=True)
+class _Effects:
+    """One case against `no_subsidy`. Money is for the modelled period, and prices are per year."""
+
+    system: System
+    comparison: Comparison
+    case: Case
+    cost_of_public_funds: float
+    name: str
+
+    @property
+    def base(self) -> Case:
+        return self.comparison.cases["no_subsidy"]
+
+    def bids(self) -> pd.DataFrame:
+        bids, award = self.comparison.auction.bids, self.case.award
+        table = bids[["zone", "technology", "kind", "block", "unit_mw", "units"]].assign(
+            subsidised=bids.index == bids.index[-1],
+            bid_eur_per_mw=award.bid_eur_per_mw,
+            accepted_units=award.accepted_units,
+            displaced_units=np.maximum(self.base.award.accepted_units - award.accepted_units, 0),
+        )
+        return table[table["units"] > 0].sort_values("bid_eur_per_mw", kind="stable")
+
+    def zones(self) -> pd.DataFrame:
+        def figures(case: Case) -> pd.DataFrame:
+            accounts, hours = case.accounts, self.system.hours.values
+            demand = accounts[accounts["kind"] == "demand"].set_index("zone")
+            owners = accounts[accounts["kind"] != "demand"]
+            capacity_mw = owners["initial_mw"] + owners["change_mw"]
+            profit = owners["energy_margin_eur"] - owners["fixed_cost"] * capacity_mw
+            by_zone = profit.groupby(owners["zone"]).sum().reindex(demand.index, fill_value=0.0)
+            return pd.DataFrame(
+                {
+                    "mean_price_change_eur_per_mwh": np.average(case.solution.price, 0, hours),
+                    "energy_portfolio_effect_eur": demand["receipts_eur"],
+                    "served_value_change_eur": demand["energy_margin_eur"] - demand["receipts_eur"],
+                    "energy_profit_change_eur": by_zone,
+                }
+            )
+
+        levels = figures(self.case)
+        table = levels - figures(self.base)
+        table.insert(0, "mean_price_eur_per_mwh", levels["mean_price_change_eur_per_mwh"])
+        return table.reset_index()
+
+    def row(self) -> dict[str, Any]:
+        case, base, comparison = self.case, self.base, self.comparison
+        year_share, auction = self.system.year_share, comparison.auction
+        subsidy = 0.0 if self.name == "no_subsidy" else comparison.subsidy_eur_per_mw
+        paid = year_share * subsidy * case.subsidised_mw
+        entrant = paid - year_share * case.break_even_subsidy_eur_per_mw * case.subsidised_mw
+
+        def capacity_bill(of: Case) -> float:
+            sold_mw = auction.bids["unit_mw"].to_numpy() * of.award.accepted_units
+            return year_share * float(sold_mw @ of.award.paid_eur_per_mw)
+
+        saving, zones, bids = capacity_bill(base) - capacity_bill(case), self.zones(), self.bids()
+        industry = zones["energy_profit_change_eur"].sum() - saving + paid
+        split = {
+            "capacity_payment_effect_eur": saving,
+            "energy_portfolio_effect_eur": zones["energy_portfolio_effect_eur"].sum(),
+            "served_value_change_eur": zones["served_value_change_eur"].sum(),
+            "other_profit_change_eur": industry - entrant,
+            "entrant_profit_eur": entrant + 0.0,
+            "subsidy_cost_eur": 0.0 - (1 + self.cost_of_public_funds) * paid,
+        }
+        displaced = bids[bids["displaced_units"] > 0]
+        return {
+            "subsidy_eur_per_mw": subsidy,
+            "critical_subsidy_eur_per_mw": comparison.critical_subsidy_eur_per_mw,
+            "offer_eur_per_mw": case.award.bid_eur_per_mw[-1],
+            "price_eur_per_mw": case.award.price,
+            "price_suppression_eur_per_mw": base.award.price - case.award.price,
+            "cleared_mw": case.award.cleared_mw,
+            "subsidised_mw": case.subsidised_mw,
+            "displaced_mw": float(displaced["unit_mw"] @ displaced["displaced_units"]),
+            "displaced": ", ".join(displaced["technology"]),
+            **split,
+            "welfare_change_eur": sum(split.values()),
+            "system_cost_change_eur": case.solution.cost_eur - base.solution.cost_eur,
+            "subsidy_paid_eur": paid,
+            "excess_burden_eur": self.cost_of_public_funds * paid,
+            "baseline_matches_plan": auction.matches_plan,
+        }
