@@ -39,7 +39,8 @@ def test_the_plan_is_two_smokestack_and_four_high_tech(results):
 )
 def test_table_2(results, scheme, energy_price, smokestack_loc, high_tech_loc):
     prices = table(results, "energy_prices").set_index("scheme").mean_eur_per_mwh
-    assert prices[scheme] == pytest.approx(energy_price, abs=5e-5)
+    energy_scheme = "merit_order" if scheme == "inelastic" else scheme
+    assert prices[energy_scheme] == pytest.approx(energy_price, abs=5e-5)
     loc = table(results, "incentives").set_index(["scheme", "technology"]).loc_eur[scheme]
     assert loc["Smokestack"] == pytest.approx(smokestack_loc, abs=5e-4)
     assert loc["High Tech"] == pytest.approx(high_tech_loc, abs=5e-4)
