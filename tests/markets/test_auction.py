@@ -111,8 +111,10 @@ def test_hundreds_of_bids_cost_what_highs_finds():
     assert result.accepted_units @ (size * price) == pytest.approx(reference.fun, rel=1e-8)
 
 
-def test_a_search_cut_short_says_how_far_off_it_may_be(monkeypatch, caplog):
-    monkeypatch.setattr(auction, "_MAX_SELECTIONS", 8)
+@pytest.mark.parametrize("limits", [["_MAX_SELECTIONS"], ["_FULL_EFFORT", "_FEW_SELECTIONS"]])
+def test_a_search_cut_short_says_how_far_off_it_may_be(limits, monkeypatch, caplog):
+    for limit in limits:
+        monkeypatch.setattr(auction, limit, 8)
     size = np.random.default_rng(0).uniform(10, 50, 30)
     with caplog.at_level(logging.WARNING):
         result = clear(table(*((mw, 1, 25) for mw in size)), DemandCurve.at_target(400, 75))

@@ -270,6 +270,7 @@ def test_any_mix_of_rules_keeps_the_books(seed):
         ({"demand_curve": [{"mw": 5, "price": 2}, {"mw": 1, "price": 1}]}, "mw must not fall"),
         ({"price_cap": 5, "existing_price_cap": 6}, "must not be above price_cap"),
         ({"derating_factors": {"gas": 95}}, "less than or equal to 1"),
+        ({"target": 5000}, "MW by zone"),
         ({"target": {"A": -1}}, "greater than or equal to 0"),
         ({"target_sweep": [1, float("nan")]}, "finite"),
     ],

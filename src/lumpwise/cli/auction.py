@@ -46,7 +46,10 @@ def auction(
             "a multiple of the entry cost (1.5x)."
         ),
     ] = "inelastic",
-    pricing: Annotated[Pricing, typer.Option(help="What winners are paid.")] = Pricing.convex_hull,
+    pricing: Annotated[
+        Pricing,
+        typer.Option(metavar="RULE", help="convex_hull, highest_accepted_bid or pay_as_bid."),
+    ] = Pricing.convex_hull,
     price_cap: Annotated[float | None, typer.Option(help="Dearer bids are refused.")] = None,
     existing_price_cap: Annotated[
         float | None, typer.Option(help="A lower cap for existing capacity.")

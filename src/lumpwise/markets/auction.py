@@ -19,8 +19,11 @@ from lumpwise.markets.demand_curve import DemandCurve
 logger = logging.getLogger(__name__)
 
 _RELATIVE_COST_SLACK = 1e-10
-# Only many bids of nearly one price, and of sizes with no common step, come near this.
+# Only hundreds of bids of nearly one price come near these. Once the effort is spent, the search
+# keeps few selections, which bounds its time and memory.
 _MAX_SELECTIONS = 200_000
+_FULL_EFFORT = 10_000_000
+_FEW_SELECTIONS = 1_000
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ def _select_units(size: Array, units: Array, bid: Array, curve: DemandCurve, pri
     mw, loss = np.array([size @ accepted]), np.zeros(1)
     least_loss, best = float(buyer_loss(mw)[0]), (0, 0)
     slack = _RELATIVE_COST_SLACK * price * curve.mw[-1]
-    trail, unexplored_loss = [], np.inf
+    trail, unexplored_loss, effort = [], np.inf, 0
     for row, change in _swaps(size, units, bid, accepted, price):
         distance = abs(bid[row] - price)
         if distance * abs(change) * size[row] >= least_loss - slack:
@@ -126,9 +129,10 @@ def _select_units(size: Array, units: Array, bid: Array, curve: DemandCurve, pri
             )
         )
         alive = np.flatnonzero(bound < least_loss - slack)
-        if len(alive) > _MAX_SELECTIONS:
+        effort += len(alive)
+        if len(alive) > (room := _MAX_SELECTIONS if effort < _FULL_EFFORT else _FEW_SELECTIONS):
             miss = loss[alive] + price * np.abs(mw[alive] - curve.mw_at(price))
-            alive, dropped = np.split(alive[np.argsort(miss)], [_MAX_SELECTIONS])
+            alive, dropped = np.split(alive[np.argsort(miss)], [room])
             unexplored_loss = min(unexplored_loss, bound[dropped].min())
         if not len(alive):
             break

@@ -116,6 +116,13 @@ class CapacityMarket(Settings):
     """Makes the contracts reliability options: each MW sold pays back the energy price above this,
     in EUR/MWh."""
 
+    @field_validator("target", mode="before")
+    @classmethod
+    def _target_is_by_zone(cls, target: Any) -> Any:
+        if isinstance(target, int | float):
+            raise ValueError(f"give the MW by zone, as in {{BE00: {target}}}")
+        return target
+
     @field_validator("demand_curve")
     @classmethod
     def _curve_falls(cls, curve: Any) -> Any:

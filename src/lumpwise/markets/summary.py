@@ -106,8 +106,8 @@ def summarise(year: SolvedYear, settings: MarketSettings | None = None) -> YearS
         plan=pd.concat([_plan(model, *pair) for model, pair in solved.items()], ignore_index=True),
         energy_prices=pd.concat(
             [
-                _energy_prices("merit_order", system, discrete),
-                _energy_prices("convex_hull", system, year.convex_hull),
+                energy_prices("merit_order", system, discrete),
+                energy_prices("convex_hull", system, year.convex_hull),
             ],
             ignore_index=True,
         ),
@@ -191,7 +191,8 @@ def _plan(model: str, system: System, solution: Solution) -> pd.DataFrame:
     return plan[plan["kind"].isin(PLANT_KINDS)]
 
 
-def _energy_prices(scheme: str, system: System, solution: Solution) -> pd.DataFrame:
+def energy_prices(scheme: str, system: System, solution: Solution) -> pd.DataFrame:
+    """A scheme's rows of the `energy_prices` table."""
     hours, price, demand = system.hours.values, solution.price.values, system.demand_mw.values
     mean, demand_mwh = hours @ price / hours.sum(), hours @ demand
     return pd.DataFrame(

@@ -15,7 +15,8 @@ from lumpwise.markets.settings import CapacityMarket
 from lumpwise.markets.summary import Tables, YearSummary
 
 _LOC_COLUMNS = ["loc_eur", "revenue_shortfall_eur", "foregone_opportunity_eur"]
-_SCALE_DECIMALS = 5
+# To the nearest kW in a zone of 100 GW.
+_SCALE_PRECISION = 5e-9
 # Of gross cost. A smaller rise in LOC is rounding.
 _NEGLIGIBLE = 1e-9
 
@@ -49,11 +50,11 @@ def sweep_target(summary: YearSummary, market: CapacityMarket) -> Tables:
     scales, first = np.array([0, *swept]), worse.argmax(axis=0)
     high = scales[first + 1]
     low = np.where(worse.any(axis=0), scales[first], high)
-    while (high - low).max() > 10 ** -(_SCALE_DECIMALS + 1):
+    while (high - low).max() > _SCALE_PRECISION:
         middle = (low + high) / 2
         beyond = is_worse(outcome_at(middle))
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    break_even = np.where(worse.any(axis=0), low.round(_SCALE_DECIMALS), np.nan)
+    break_even = np.where(worse.any(axis=0), low, np.nan)
     sweep = pd.concat(swept, names=["target_scale"]).reset_index("target_scale")
     return {
         "target_sweep": sweep.reset_index(drop=True),
@@ -61,8 +62,8 @@ def sweep_target(summary: YearSummary, market: CapacityMarket) -> Tables:
             {
                 "zone": zones,
                 "target_mw": auctions.targets_mw.to_numpy(),
-                "break_even_scale": break_even,
-                "break_even_mw": break_even * auctions.targets_mw.to_numpy(),
+                "break_even_scale": break_even.round(6),
+                "break_even_mw": (break_even * auctions.targets_mw.to_numpy()).round(2),
             }
         ),
     }

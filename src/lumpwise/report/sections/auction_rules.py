@@ -19,7 +19,6 @@ _TARGETS = {
     "reliability": "what meets the reliability standard",
 }
 _PRICING = {
-    "convex_hull": "pays the convex-hull price",
     "highest_accepted_bid": "pays the highest accepted bid",
     "pay_as_bid": "pays each winner its own bid",
 }
@@ -36,7 +35,8 @@ def _rules(market: CapacityMarket) -> Iterator[str]:
     share = f"{percent(market.target_scale, 4)} of " if market.target_scale != 1 else ""
     curve = f", on a curve of {count(len(market.corners), 'corner')}" if market.corners else ""
     where = f" in {listed(market.zones, 6)}" if market.zones else ""
-    yield f"buys {share}{target}{where}{curve}"
+    if share or where or curve or market.target != "plan":
+        yield f"aims to buy {share}{target}{where}{curve}"
     if market.bidders != ["plants"]:
         yield f"takes bids from {listed(map(kind_label, market.bidders))}"
     bases = [_DERATING[market.derating]] if market.derating in _DERATING else []
@@ -49,7 +49,8 @@ def _rules(market: CapacityMarket) -> Iterator[str]:
         limited = "bids and payment" if market.existing_cap_limits == "payment" else "bids"
         cap = number(market.existing_price_cap, 5)
         yield f"limits the {limited} of existing capacity to {cap} {_PRICE_UNIT}"
-    yield _PRICING[market.pricing]
+    if market.pricing in _PRICING:
+        yield _PRICING[market.pricing]
     if market.strike_price is not None:
         yield f"takes back energy prices above {number(market.strike_price, 5)} EUR/MWh"
 
@@ -58,11 +59,16 @@ def _blocks(results: Results) -> Iterator[Block]:
     markets, papers = _markets(results), MarketSettings().capacity_markets.values()
     if all(m.model_copy(update={"target_sweep": False}) in papers for m in markets.values()):
         return
-    yield Bullets([f"“{name}” {'; '.join(_rules(market))}." for name, market in markets.items()])
+    yield Paragraph(
+        "Unless stated, a market buys the capacity of the discrete plan from plants, counted in "
+        "full, and pays them all the convex-hull price."
+    )
+    rules = {name: "; ".join(_rules(market)) for name, market in markets.items()}
+    yield Bullets([f"“{name}” {text}." for name, text in rules.items() if text])
     if any(market.pricing == "pay_as_bid" for market in markets.values()):
         yield Paragraph(
             "Every unit bids its true cost, whatever the rule. Owners who are paid their own bid "
-            "would bid higher, so the bill shown for pay-as-bid is the least that it could be."
+            "would bid higher, so the bill and LOC shown for pay-as-bid are a best case."
         )
     money = ["loc_eur", "revenue_shortfall_eur"]
     table = (

@@ -70,7 +70,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Table(
         "target_break_even",
         "The share of its target that each zone can buy before its LOC exceeds that of the "
-        "energy-only market, in the climate year that allows least. It is blank if no swept "
+        "energy-only market, in the climate year that allows least. It is missing if no swept "
         "target does so.",
         limits.agg(
             target_mw=("target_mw", "mean"), scale=("break_even_scale", "min")
