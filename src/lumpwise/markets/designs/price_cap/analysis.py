@@ -19,7 +19,7 @@ from lumpwise.markets.designs.price_cap.settings import (
     PriceCapSettings,
 )
 from lumpwise.markets.settlement import by_scheme, consumers
-from lumpwise.markets.summary import Tables, _energy_prices, summarise
+from lumpwise.markets.summary import Tables, energy_prices, summarise
 from lumpwise.model.solution import Solution, SolvedYear, total_cost_eur
 from lumpwise.model.system import MODELS, Model, System, sum_by_zone
 from lumpwise.solve.certificate import max_violation_mw
@@ -65,7 +65,7 @@ def analyse(year: SolvedYear, settings: PriceCapSettings, context: Context) -> T
         "incentives": by_scheme(settled | {WITH_MARKET: market.incentives}),
         "consumers": by_scheme(billed),
         "energy_prices": pd.concat(
-            [_energy_prices(scheme, system, priced[scheme]) for scheme in priced], ignore_index=True
+            [energy_prices(scheme, system, priced[scheme]) for scheme in priced], ignore_index=True
         ),
         "capacity_prices": by_scheme({WITH_MARKET: market.capacity_prices}),
         "bids": by_scheme({WITH_MARKET: market.bids.drop(columns="agent")}),
