@@ -96,7 +96,6 @@ def zonal_rationing_equilibria(economy: Economy) -> dict[str, Allocation]:
 
 def cournot(economy: Economy, firms: int) -> Allocation:
     """The equilibrium of equation (9): `firms` own the peakers, and no one is rationed."""
-    require(firms >= 1 and firms % 1 == 0, "firms is a whole number from 1", f"it is {firms}")
     market = _checked(economy, _cleared(economy, _cournot_price(economy, firms)))
     baseload, peakers = market.capacity_mw
     without_one_firm = baseload + peakers * (firms - 1) / firms
@@ -230,6 +229,7 @@ def _cleared(economy: Economy, peak_price: float, interrupted: bool = False) -> 
 
 def _cournot_price(economy: Economy, firms: int, interrupted: bool = False) -> float:
     """Solves (9), K_2 = firms x slope x markup, in which a markup also draws in more baseload."""
+    require(firms >= 1 and firms % 1 == 0, "firms is a whole number from 1", f"it is {firms}")
     prices = competitive_prices(economy)
     require(
         economy.sensitive_demand_mw([prices.off_peak, 0])[0] > 0,

@@ -37,7 +37,7 @@ class CretiFabra(Settings):
     """EUR/MWh."""
     energy_cap: float = 1000
     """The cap on the home energy price, EUR/MWh."""
-    voll: float = 3500
+    voll: float = 3200
     """Value of lost load, EUR/MWh."""
     profit_weight: float = 0.5
     """What a euro of profit counts for the regulator, against one of consumers' surplus."""
