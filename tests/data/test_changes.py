@@ -13,7 +13,7 @@ from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
 from tests.data.folders import edited, prepared, series, write
 
-EXACT = SolverSettings(gap=0)
+EXACT = SolverSettings(engine="linopy", gap=0)
 
 
 def changed(dataset, **changes):
@@ -156,8 +156,7 @@ def test_a_priced_neighbour_trades_at_its_price(clean, price, imported, exported
     )
     solution = solve(system, "discrete", EXACT)
     assert solution.price.sel(zone="BE00").item() == pytest.approx(price)
-    dropped, note = json.loads(system.attrs["about"])["warnings"]
+    dropped, _ = json.loads(system.attrs["about"])["warnings"]
     assert "NO>NA" in dropped and "BE00" not in dropped
-    constant = float(re.search(r"includes ([\d,]+) EUR", note)[1].replace(",", ""))
     own = 54 * (2000 - imported + exported) + 0.5 * (imported + exported)
-    assert solution.cost_eur - constant == pytest.approx(own + price * (imported - exported))
+    assert solution.cost_eur == pytest.approx(own + price * (imported - exported))

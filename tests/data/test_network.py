@@ -17,7 +17,7 @@ from lumpwise.solve.settings import SolverSettings
 from tests.data.folders import prepared
 from tests.systems import random_system
 
-EXACT = SolverSettings(gap=0)
+EXACT = SolverSettings(engine="linopy", gap=0)
 
 
 def stock_network(seed):
@@ -60,7 +60,7 @@ def saved(network, path):
     return path
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_the_cost_is_stock_pypsas_optimum(tmp_path, seed):
     network = stock_network(seed)
     dataset = read_dataset(saved(network, tmp_path / "grid.nc"))

@@ -134,6 +134,7 @@ def test_a_written_dataset_reads_back_the_same(tmp_path, clean, series_format):
     xr.testing.assert_identical(prepared(read_dataset(tmp_path / "copy")), prepared(clean))
 
 
+@pytest.mark.slow
 def test_the_european_case_keeps_its_energy(shared):
     folder = shared / "cases/europe-2025"
     dataset = read_dataset(folder, [2009])

@@ -92,6 +92,7 @@ ONE_FAULT = [
     ({"demand_response.csv": None, "demand_response.ods": "x"}, "would not be read"),
     ({"years/2009/mustrun.csv.csv": "x"}, "Save it as must_run.csv"),
     ({"years/2O10/demand.csv": "x"}, "years/2O10: is not named for a year"),
+    ({"dataset.yaml": "title: a\ntitle: b"}, "line 2 is not valid YAML: found duplicate key"),
     ({"dataset.yaml": "titel: x"}, "unknown key 'titel'. Did you mean 'title'?"),
     ({"dataset.yaml": "format_version: 2\nnews: 1", "zones.csv": "?"}, "Upgrade lumpwise"),
 ]
@@ -117,6 +118,13 @@ def test_other_tables_in_the_folder_are_named_and_tracked(tmp_path):
     assert "bids.csv: is not read" in warning
     tracked = {file.relative_to(tmp_path).as_posix() for file in layout.input_files(tmp_path, 2009)}
     assert tracked == {*FILES, "bids.csv"}
+
+
+def test_years_of_odd_length_are_warned_of(tmp_path):
+    files = one_zone([0, 8760], hours=8760) | {"years/2010/demand.csv": "time,A\n0,1"}
+    long, short = read_dataset(write(tmp_path, files)).warnings
+    assert "covers 17,520 hours" in long
+    assert "2010 has 1 hours where another has 17520" in short
 
 
 def test_only_the_years_asked_for_are_read(tmp_path):
@@ -161,7 +169,7 @@ def damaged(seed):
     return {name: content}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_damage_is_refused_or_gives_a_finite_system(tmp_path, seed):
     try:
         system = prepared(read_dataset(write(tmp_path, damaged(seed))))

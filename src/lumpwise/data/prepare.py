@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -37,7 +37,7 @@ def prepare_year(dataset: Dataset, climate_year: int, settings: SystemSettings) 
         )
     dataset = complete(replace(dataset, years={climate_year: dataset.years[climate_year]}))
     warnings: list[str] = []
-    dataset, border_prices = _as_studied(dataset, settings, warnings)
+    dataset = _as_studied(dataset, settings, warnings)
 
     year = dataset.years[climate_year]
     steps = choose_steps(year.hours, settings.time)
@@ -59,18 +59,14 @@ def prepare_year(dataset: Dataset, climate_year: int, settings: SystemSettings) 
         **_storage(dataset.storage, year, steps, is_window or settings.storage_end == "initial"),
         **_links(dataset.links, year, steps),
     )
-    if border_prices:
-        warnings.append(_border_cost_warning(system, border_prices))
     for warning in warnings:
         logger.warning(warning)
     about = dataset.about.model_dump() | {"warnings": [*dataset.warnings, *warnings]}
     return system.assign_attrs(about=json.dumps(about))
 
 
-def _as_studied(
-    dataset: Dataset, settings: SystemSettings, warnings: list[str]
-) -> tuple[Dataset, dict[str, float]]:
-    """The dataset with the study's changes, cut to its zones, and the prices beyond those."""
+def _as_studied(dataset: Dataset, settings: SystemSettings, warnings: list[str]) -> Dataset:
+    """The dataset with the study's changes, cut to its zones."""
     plants, zones = dataset.plants, dataset.zones
     dataset = replace(
         dataset,
@@ -82,17 +78,6 @@ def _as_studied(
     dataset = merge_zones(dataset, settings.changes.merge_zones, warnings)
     wanted = find_zones(dataset, settings.zones or labels(dataset.zones), "zones")
     return cut_region(dataset, wanted, settings.changes, warnings)
-
-
-def _border_cost_warning(system: System, prices: Mapping[str, float]) -> str:
-    demand_mwh = system.hours.values @ system.demand_mw.sel(zone=list(prices)).values
-    listed = ", ".join(f"{zone} {price:g}" for zone, price in prices.items())
-    return (
-        f"Prices beyond the border are fixed, in EUR/MWh: {listed}. These zones stand for markets, "
-        "and their demand is not real. Every model's cost includes "
-        f"{demand_mwh @ list(prices.values()):,.0f} EUR for it; the rest is the region's own cost, "
-        "plus imports and less exports at those prices."
-    )
 
 
 def _columns(series: pd.DataFrame, names: Sequence[str], default: ArrayLike) -> Floats:

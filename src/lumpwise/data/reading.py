@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pydantic
 from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from lumpwise.data import layout
 from lumpwise.data.about import FORMAT_VERSION, About
@@ -89,6 +89,9 @@ def _read_about(file: Path, findings: Findings) -> About:
         content = file.read_bytes()
         text = content.decode(find_encoding(content, findings))
         stated = YAML(typ="safe", pure=True).load(text) or {}
+    except MarkedYAMLError as error:
+        findings.refuse(f"line {error.problem_mark.line + 1} is not valid YAML: {error.problem}.")
+        return About()
     except (OSError, ValueError, UnreadableError, YAMLError) as error:
         findings.refuse(f"cannot be read: {' '.join(str(error).split())}")
         return About()

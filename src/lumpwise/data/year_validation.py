@@ -12,7 +12,7 @@ from lumpwise.data.steps import Floats, edges_of, lay_steps
 from lumpwise.data.tabular.cells import Source
 from lumpwise.data.tabular.clock import check_hours, infer_hours, spelt
 from lumpwise.data.tabular.findings import Findings
-from lumpwise.data.tabular.series import Series, check_series
+from lumpwise.data.tabular.series import LEAP_YEAR_HOURS, Series, check_series
 
 Names = Mapping[str, Sequence[str] | None]
 """The labels of each table's rows, or None where they could not be read."""
@@ -76,7 +76,7 @@ def _own_hours(series: Series, findings: Findings) -> Floats | None:
     before = len(findings.problems)
     if series.hours is None:
         hours = infer_hours(series.times, findings)
-    elif (series.hours > 0).all():
+    elif series.hours.between(0, LEAP_YEAR_HOURS, inclusive="right").all():
         hours = series.hours.to_numpy()
         check_hours(series.times, hours, findings)
     else:
@@ -94,6 +94,10 @@ def _demand_hours(demand: Series, findings: Findings) -> Floats | None:
             "time",
         )
         return None
+    if hours is not None and hours.sum() > 1.01 * LEAP_YEAR_HOURS:
+        findings.warn(
+            f"covers {hours.sum():,.0f} hours, for which fixed_cost is charged only once."
+        )
     return hours
 
 

@@ -13,15 +13,14 @@ from lumpwise.data.dataset import Dataset, Year
 from lumpwise.data.names import some
 from lumpwise.data.region import keep_zones
 from lumpwise.data.schema import labels
+from lumpwise.data.steps import Floats
 from lumpwise.errors import InputError
-
-BORDER_MARKET = "border market"
 
 
 def cut_region(
     dataset: Dataset, zones: Sequence[str], changes: Changes, warnings: list[str]
-) -> tuple[Dataset, dict[str, float]]:
-    """The study's zones with their fixed flows and priced neighbours, and the price of each."""
+) -> Dataset:
+    """The study's zones with their fixed flows and priced neighbours."""
     links = dataset.links
     crossing = links[links.from_zone.isin(zones) != links.to_zone.isin(zones)]
     beyond = crossing.to_zone.where(crossing.from_zone.isin(zones), crossing.from_zone)
@@ -45,8 +44,8 @@ def cut_region(
         region = _with_fixed_flows(region, crossing[is_fixed], flows, warnings)
     if prices:
         neighbours = dataset.zones[dataset.zones.zone.isin(prices)]
-        region = _with_markets(region, neighbours, crossing[is_priced], prices)
-    return region, prices
+        region = _with_markets(region, neighbours, crossing[is_priced], prices, warnings)
+    return region
 
 
 def _border_terms(
@@ -118,36 +117,48 @@ def _with_fixed_flows(
 
 
 def _with_markets(
-    region: Dataset, neighbours: pd.DataFrame, links: pd.DataFrame, prices: Mapping[str, float]
+    region: Dataset,
+    neighbours: pd.DataFrame,
+    links: pd.DataFrame,
+    prices: Mapping[str, float],
+    warnings: list[str],
 ) -> Dataset:
-    """Each neighbour keeps only its links, a fixed demand, and one supplier at its price.
+    """Each neighbour keeps only its links, and buys and sells any amount at its price p.
 
-    The demand is all that it could import. The supplier is marginal whatever the flows, since it
-    has a MW to spare and a MW to serve, so the neighbour's price is the one given.
+    A supplier at p gives B + the region's net import, where B is more than the region can export.
+    It is never at a limit, so the zone's price is p. An offset of B MW at a cost of -p always runs,
+    and a demand of 2 B takes both. Together they cost p x the net import, and no more.
     """
     names = labels(neighbours)
+    price = np.array([prices[name] for name in names])
 
-    def capacity_mw(end: str) -> pd.Series:
-        return links.groupby(end).capacity_mw.sum().reindex(names, fill_value=0.0)
+    def capacity_mw(end: str) -> Floats:
+        return links.groupby(end).capacity_mw.sum().reindex(names, fill_value=0.0).to_numpy()
 
-    demand_mw = capacity_mw("to_zone") + 1
+    base_mw = capacity_mw("to_zone") + 1
     suppliers = pd.DataFrame(
         {
-            "zone": names,
-            "technology": BORDER_MARKET,
-            "capacity_mw": (demand_mw + capacity_mw("from_zone") + 1).to_numpy(),
-            "price": [prices[name] for name in names],
+            "zone": names * 2,
+            "technology": np.repeat(["border market", "border offset"], len(names)),
+            "capacity_mw": np.append(base_mw + capacity_mw("from_zone") + 1, base_mw),
+            "price": np.append(price, 0.0 - price),
         }
     )
-    # Its demand is never shed in place of being supplied.
-    neighbours = neighbours.assign(voll=np.maximum(neighbours.voll, 2 * suppliers.price.to_numpy()))
+    # Their demand is never shed in place of being supplied.
+    neighbours = neighbours.assign(voll=np.maximum(neighbours.voll, 2 * price))
     added = {"zones": neighbours, "links": links, "demand_response": suppliers}
     tables: dict[str, Any] = {
         name: pd.concat([getattr(region, name), rows], ignore_index=True)
         for name, rows in added.items()
     }
+    demand_mw = dict(zip(names, 2 * base_mw, strict=True))
     years = {
-        number: replace(year, demand=year.demand.assign(**demand_mw.to_dict()))
+        number: replace(year, demand=year.demand.assign(**demand_mw))
         for number, year in region.years.items()
     }
+    listed = ", ".join(f"{zone} {price:g}" for zone, price in prices.items())
+    warnings.append(
+        f"Prices beyond the border are fixed, in EUR/MWh: {listed}. Costs count imports less "
+        "exports at these prices. The demand, output and profits in those zones are not real."
+    )
     return replace(region, **tables, years=years)

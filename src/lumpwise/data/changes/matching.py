@@ -38,7 +38,8 @@ def choose(
     The order of keys never matters, since a scenario's keys are merged into the study's.
     """
     ranked = sorted(values, key=lambda pattern: (_specificity(pattern), pattern), reverse=True)
-    chosen, clashes = {}, {}
+    chosen = {}
+    clashes: dict[tuple[str, str], str] = {}
     for position, label in enumerate(labels):
         if found := [pattern for pattern in ranked if matches(pattern, label)]:
             best = chosen[position] = found[0]

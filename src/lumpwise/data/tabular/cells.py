@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from lumpwise.data.tabular.text import (
 )
 from lumpwise.data.tabular.workbook import workbook_rows
 
-Source = Path | pd.DataFrame
+Source: TypeAlias = Path | pd.DataFrame
 Score = Callable[[Sequence[Any]], int]
 
 REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "source")

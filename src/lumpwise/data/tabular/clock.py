@@ -2,11 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from lumpwise.data.steps import Floats
 from lumpwise.data.tabular.findings import Findings
-
-Floats = NDArray[np.float64]
 
 HOUR = pd.Timedelta(hours=1)
 _SECOND_IN_HOURS = 1 / 3600
@@ -105,7 +103,7 @@ def _refuse_gaps(times: pd.Series, between: Floats, expected: Floats, findings: 
             "each row's length in an `hours` column."
         )
 
-    uneven = np.flatnonzero(between != expected)
+    uneven = np.flatnonzero(between != expected).tolist()
     findings.refuse_rows(((times.index[index + 1], problem(index)) for index in uneven), "time")
 
 

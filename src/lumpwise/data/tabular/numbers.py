@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from lumpwise.data.steps import Floats
 from lumpwise.data.tabular.findings import Findings, shown
 
 LARGEST = 1e12
 """Far above any power system, and far below what solvers take for infinity."""
 
-Floats = NDArray[np.float64]
 
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 

@@ -14,7 +14,11 @@ from lumpwise.data.tabular.findings import Findings
 from lumpwise.data.tabular.numbers import read_numbers
 from lumpwise.data.tabular.table import check_values, unit_of
 
-HOURS = pa.Column(float, pa.Check.gt(0, error="must be above 0"))
+LEAP_YEAR_HOURS = 8784
+HOURS = pa.Column(
+    float,
+    pa.Check.in_range(0, LEAP_YEAR_HOURS, include_min=False, error="must be above 0, up to a year"),
+)
 
 _TIME_HEADINGS = {
     **dict.fromkeys(["time", "timestamp", "datetime", "snapshot"], "time"),
