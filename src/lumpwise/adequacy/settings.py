@@ -1,0 +1,54 @@
+"""The `adequacy` section of a study."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from lumpwise.settings import Settings, StudyPath
+
+Hours = Annotated[float, Field(ge=0)]
+
+
+class AdequacySettings(Settings):
+    """Loss of load under random forced outages of whole units."""
+
+    plan: Literal["discrete", "convex_hull", "continuous", "national", "unchanged"] = "discrete"
+    """The fleet to test: a model's plan, or the dataset's fleet `unchanged`."""
+    plan_table: StudyPath | None = None
+    """A plan of your own to test instead: a table of `zone`, `technology` and `change_mw`."""
+    samples: int = Field(200, ge=2, le=1_000_000)
+    """Years of outages drawn for each climate year."""
+    seed: int = Field(0, ge=0)
+    """The same seed gives each unit the same outages, whatever the plan."""
+    confidence: float = Field(0.95, gt=0, lt=1)
+    """The level of the confidence intervals."""
+    standard_hours: Hours | dict[str, Hours] | None = None
+    """The loss-of-load expectation allowed in a year, for all zones or by zone. Default: the
+    lowest `fixed_cost` of any new plant, divided by the zone's VOLL."""
+    exact_samples: int = Field(1, ge=0)
+    """How many of each climate year's worst samples are also dispatched by the solver, to measure
+    the error of the fast dispatch."""
+
+    @model_validator(mode="after")
+    def _one_plan(self) -> Self:
+        if self.plan_table is not None and self.plan != "discrete":
+            raise ValueError("plan and plan_table each name a fleet to test: give only one")
+        return self
+
+    def for_target(self) -> Self:
+        """Only the keys that a reliability target depends on."""
+        return type(self)(samples=self.samples, seed=self.seed, standard_hours=self.standard_hours)
+
+    def problems(self, system: Any, markets: Any = None) -> Iterator[str]:
+        """What in this section does not fit a prepared system."""
+        from lumpwise.adequacy.plans import read_plan
+        from lumpwise.adequacy.standard import standard_hours
+        from lumpwise.errors import InputError
+
+        try:
+            standard_hours(system, self)
+            if self.plan_table is not None:
+                read_plan(self.plan_table, system)
+        except InputError as error:
+            yield from error.problems
