@@ -16,6 +16,7 @@ FIGURES = ["merit_order", "capacity_change", "price_duration", "loc_by_scheme"]
 
 wildcard_constraints:
     year=r"\d+",
+    years=r"joint|\d+",
     key="[0-9a-f]{12}",
     folder=graph.folder_pattern,
 
@@ -34,6 +35,8 @@ include: "rules/retrieve.smk"
 include: "rules/build.smk"
 include: "rules/prepare.smk"
 include: "rules/solve.smk"
+include: "rules/joint.smk"
+include: "rules/adequacy.smk"
 include: "rules/settle.smk"
 include: "rules/aggregate.smk"
 include: "rules/report.smk"

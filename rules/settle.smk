@@ -3,6 +3,7 @@ rule settle:
     input:
         unpack(graph.of_year("solutions")),
         system=graph.of_year("system"),
+        targets=lambda w: graph.year(w).plan.targets or [],
     output:
         tables=f"{WORK}/settle/{{year}}-{{key}}.zip",
     log:
@@ -15,6 +16,7 @@ rule settle:
         **graph.resources("settle"),
     params:
         markets=lambda w: graph.year(w).study.section(MarketSettings),
+        targets=graph.of_year("plan.targets"),
     message:
         "settle {wildcards.year}"
     script:

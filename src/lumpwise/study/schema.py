@@ -1,12 +1,14 @@
 """Every key of a study file."""
 
 import re
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
 
+from lumpwise.adequacy.settings import AdequacySettings
 from lumpwise.data.recipes.settings import Recipe
 from lumpwise.data.settings import SystemSettings
+from lumpwise.joint.settings import JointSettings, Weight
 from lumpwise.markets.designs.cost_allocation.settings import CostAllocationSettings
 from lumpwise.markets.designs.cross_border.settings import CrossBorderSettings
 from lumpwise.markets.designs.price_cap.settings import PriceCapSettings
@@ -18,6 +20,7 @@ from lumpwise.settings import Settings, StudyPath
 from lumpwise.solve.settings import SolverSettings
 
 Section = TypeVar("Section", bound=Settings)
+_PER_YEAR_ONLY = ("price_cap", "cross_border", "subsidised_entry", "cost_allocation", "load_sweep")
 
 
 def _folder_name(name: str) -> str:
@@ -57,8 +60,18 @@ class _Identity(Settings):
 class Study(MarketSettings, SystemSettings, _Identity):
     """One study, or one of its scenarios. Only `dataset` is required."""
 
+    plan: Literal["per_year", "joint"] = "per_year"
+    """`per_year` plans each climate year apart, knowing its weather. `joint` finds one plan of
+    least expected cost for all of them."""
+    weights: dict[int, Weight] | None = None
+    """How likely each climate year is, in any unit, as `{1995: 2, 2009: 1}`. They weight a joint
+    plan and every average over years. Default: equal."""
+    joint: JointSettings = JointSettings()
+    """How a joint plan is found, and what it is compared with."""
     solver: SolverSettings = SolverSettings()
     """How the plans are found."""
+    adequacy: AdequacySettings | None = None
+    """Sample forced outages, for each zone's loss-of-load expectation. `{}` takes the defaults."""
     price_cap: PriceCapSettings | None = None
     """Cap energy prices below VOLL, and find the missing money. A bare number is the cap."""
     cross_border: CrossBorderSettings | None = None
@@ -75,6 +88,30 @@ class Study(MarketSettings, SystemSettings, _Identity):
     """Named variants, each overriding some keys. They share every solve that they can."""
     relative_to: StudyPath | None = None
     """The folder that the study's paths start from. Default: the file's own."""
+
+    @model_validator(mode="after")
+    def _analyses_fit_the_plan(self) -> Self:
+        asked = [key for key in _PER_YEAR_ONLY if getattr(self, key) is not None]
+        if asked and self.plan == "joint":
+            raise ValueError(
+                f"{asked[0]} analyses each climate year's own plan, so it cannot go with "
+                "`plan: joint`. Put the two in separate scenarios"
+            )
+        return self
+
+    @property
+    def needs_national_plan(self) -> bool:
+        designs = [design for design in (self.price_cap, self.cross_border) if design is not None]
+        return (
+            super().needs_national_plan
+            or any(design.needs_national_plan for design in designs)
+            or self.sampling.plan == "national"
+        )
+
+    @property
+    def sampling(self) -> AdequacySettings:
+        """How outages are sampled, which a reliability target needs even without `adequacy`."""
+        return self.adequacy or AdequacySettings()
 
     def section(self, kind: type[Section]) -> Section:
         """Only the keys that one stage depends on, so that no other key makes it run again."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lumpwise.workflow import sizing
-from lumpwise.workflow.runs import Run, YearRun
+from lumpwise.workflow.runs import Run, SharedPlan, YearRun
 
 Wildcards = Any
 
@@ -26,6 +26,12 @@ class Graph:
             for year in run.years
             for file in year.keyed_files
         }
+        self._plans = {
+            file.name.removesuffix(file.suffix): year.plan
+            for run in reversed(runs)
+            for year in run.years
+            for file in year.plan.keyed_files
+        }
         self._runs = {run.folder.as_posix(): run for run in runs}
 
     @property
@@ -40,6 +46,21 @@ class Graph:
 
     def run(self, wildcards: Wildcards) -> Run:
         return self._runs[wildcards.folder]
+
+    def plan(self, wildcards: Wildcards) -> SharedPlan:
+        return self._plans[f"{wildcards.years}-{wildcards.key}"]
+
+    def of_plan(self, attribute: str) -> Callable[[Wildcards], Any]:
+        return lambda wildcards: attrgetter(attribute)(self.plan(wildcards))
+
+    def joint_title(self, wildcards: Wildcards) -> str:
+        is_national = self.plan(wildcards).national.name.endswith(wildcards.key)
+        return "national targets for all years" if is_national else "the joint plan"
+
+    def joint_solve(self, wildcards: Wildcards) -> Path:
+        year = self.year(wildcards)
+        is_national = year.planned_nationally.name.endswith(wildcards.key)
+        return (year.plan.national if is_national else year.plan.solved) / "done"
 
     def of_year(self, attribute: str) -> Callable[[Wildcards], Any]:
         return lambda wildcards: attrgetter(attribute)(self.year(wildcards))
@@ -79,4 +100,6 @@ class Graph:
     def _needs(self, stage: str, wildcards: Wildcards) -> sizing.Needs:
         if "folder" in wildcards.keys():  # noqa: SIM118  Iterating wildcards gives their values.
             return sizing.needs(stage, self.run(wildcards))
+        if "years" in wildcards.keys():  # noqa: SIM118
+            return sizing.needs(stage, self.plan(wildcards).years[0].run)
         return sizing.needs(stage, self.year(wildcards).run)

@@ -71,6 +71,7 @@ def tidy(runs: Sequence[Run]) -> None:
 def remove_unused_work(runs: Sequence[Run]) -> int:
     """Delete what only earlier settings of the study used. Returns the bytes freed."""
     used = {file for run in runs for year in run.years for file in year.keyed_files}
+    used |= {file for run in runs for year in run.years for file in year.plan.keyed_files}
     used |= {file for run in runs for file in run.tables}
     work = runs[0].work
     candidates = [*work.glob("*/*-*"), *work.glob("analyse/*/*-*")]

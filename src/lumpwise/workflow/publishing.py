@@ -5,8 +5,12 @@ import platform
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
 
 from lumpwise import files
+from lumpwise.joint.settings import probabilities
 from lumpwise.report.aggregate import YearFiles, aggregate
 from lumpwise.report.settings import ReportSettings
 from lumpwise.versions import MODEL_VERSION, RESULTS_FORMAT_VERSION
@@ -15,7 +19,7 @@ from lumpwise.workflow.runs import Run, YearRun
 
 _PACKAGES = (
     *("lumpwise", "highspy", "linopy", "pypsa", "numba", "numpy", "scipy"),
-    *("pandas", "xarray", "dask", "snakemake"),
+    *("pandas", "xarray", "dask", "distributed", "snakemake"),
 )
 
 
@@ -27,11 +31,28 @@ def publish(run: Run, years: Sequence[YearRun]) -> None:
         for year in years:
             for model, network in year.networks.items():
                 files.link(network, networks / f"{year.climate_year}-{model}.nc")
-    aggregate(
-        [YearFiles(y.climate_year, y.system, y.solutions, y.tables) for y in years],
-        run.folder,
-        study_tables=[file for file in run.tables if file.exists()],
-    )
+    with TemporaryDirectory(prefix=files.PARTIAL_PREFIX, dir=run.folder) as scratch:
+        over_years = Path(scratch) / "tables.zip"
+        files.write_tables(over_years, _over_years(run, years))
+        aggregate(
+            [YearFiles(y.climate_year, y.system, y.solutions, y.tables) for y in years],
+            run.folder,
+            study_tables=[over_years, *(file for file in run.tables if file.exists())],
+        )
+
+
+def _over_years(run: Run, years: Sequence[YearRun]) -> dict[str, pd.DataFrame]:
+    """The tables that depend on the years' weights, and take no time to work out."""
+    weights = probabilities(run.study.weights, [year.climate_year for year in years])
+    tables = {}
+    if run.study.weights or run.joint:
+        tables["weights"] = pd.DataFrame(weights.items(), columns=["climate_year", "weight"])
+    if run.study.adequacy:
+        from lumpwise.adequacy.estimates import combine
+
+        assessed = {year.climate_year: files.read_tables(year.adequacy) for year in years}
+        tables |= combine(assessed, weights, run.study.adequacy.confidence)
+    return tables
 
 
 def draw_report(folder: Path, settings: ReportSettings | None = None) -> Path:

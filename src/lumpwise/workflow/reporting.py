@@ -64,7 +64,9 @@ def _is_complete(run: Run) -> bool:
 
 
 def _finished_years(run: Run) -> list[YearRun]:
-    return [year for year in run.years if all(file.exists() for file in year.outputs)]
+    finished = [year for year in run.years if all(file.exists() for file in year.outputs)]
+    # A joint plan's expectations cover every year, so part of them would mislead.
+    return [] if run.joint and len(finished) < len(run.years) else finished
 
 
 def _stamp(stamp: Path, before: Path) -> None:

@@ -19,6 +19,7 @@ from lumpwise.data import layout
 from lumpwise.data.recipes import settings as recipes
 from lumpwise.data.settings import SystemSettings
 from lumpwise.errors import InputError
+from lumpwise.joint.settings import probabilities
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.study.loading import StudyFile
 from lumpwise.study.schema import Study
@@ -67,6 +68,14 @@ class Run:
         return [YearRun(self, year) for year in _climate_years(self.study)]
 
     @cached_property
+    def weights(self) -> dict[int, float]:
+        return probabilities(self.study.weights, [year.climate_year for year in self.years])
+
+    @cached_property
+    def joint(self) -> "SharedPlan | None":
+        return SharedPlan(self.years, self.weights) if self.study.plan == "joint" else None
+
+    @cached_property
     def papers(self) -> dict[str, Path]:
         """The tables of each paper's own model that the study asks for."""
         return {
@@ -78,12 +87,13 @@ class Run:
     @property
     def tables(self) -> list[Path]:
         """Those that belong to no single climate year."""
-        return list(self.papers.values())
+        return [*self.papers.values(), *(self.joint.tables if self.joint else [])]
 
     @property
     def outputs(self) -> list[Path]:
         """All that aggregation reads."""
-        return [*self.tables, *(file for year in self.years for file in year.outputs)]
+        by_year = [file for year in self.years for file in year.outputs]
+        return list(dict.fromkeys([*self.tables, *by_year]))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -91,10 +101,12 @@ class Run:
         described = self.study.model_dump(
             mode="json",
             exclude_defaults=True,
-            exclude={"name", "dataset", "mirror", "report", "scenarios", "relative_to"},
+            exclude={"name", "dataset", "mirror", "report", "scenarios", "relative_to", "joint"},
         )
         tables = [[file.name for file in year.tables] for year in self.years]
-        return key_of(tables, described, versions.RESULTS_FORMAT_VERSION)
+        others = [*self.tables, *(year.adequacy for year in self.years if self.study.adequacy)]
+        names = [file.name for file in others]
+        return key_of(tables, names, described, self.weights, versions.RESULTS_FORMAT_VERSION)
 
     @cached_property
     def results_stamp(self) -> Path:
@@ -161,16 +173,31 @@ class YearRun:
     def national(self) -> Path:
         return self._file("solve_national", "", self.system.name, self.study.solver)
 
+    @cached_property
+    def plan(self) -> "SharedPlan":
+        return self.run.joint or SharedPlan([self], {self.climate_year: 1.0})
+
+    @cached_property
+    def planned(self) -> Path:
+        """The folder of the solutions that the study is about: the year's own, or joint ones."""
+        joint = self.run.joint
+        return self._file("joint_year", "", joint.solved.name) if joint else self.solved
+
+    @cached_property
+    def planned_nationally(self) -> Path:
+        joint = self.run.joint
+        return self._file("joint_year", "", joint.national.name) if joint else self.national
+
     @property
     def solutions(self) -> dict[str, Path]:
-        solutions = {model: self.solved / f"{model}.nc" for model in MODELS}
+        solutions = {model: self.planned / f"{model}.nc" for model in MODELS}
         if self.study.needs_national_plan:
-            solutions["national"] = self.national / "discrete.nc"
+            solutions["national"] = self.planned_nationally / "discrete.nc"
         return solutions
 
     @cached_property
     def exported(self) -> Path:
-        return self._file("export", "", self.solved.name, versions.PACKAGE_VERSION)
+        return self._file("export", "", self.planned.name, versions.PACKAGE_VERSION)
 
     @property
     def networks(self) -> dict[str, Path]:
@@ -178,8 +205,37 @@ class YearRun:
 
     @cached_property
     def settlement(self) -> Path:
-        markets = self.study.section(MarketSettings)
-        return self._file("settle", ".zip", self.solved.name, markets, versions.PACKAGE_VERSION)
+        return self._file("settle", ".zip", self.planned.name, *self.plan.settlement_keys)
+
+    @property
+    def assessed_solution(self) -> Path | None:
+        """The solution whose plan is tested for adequacy, if it is a model's."""
+        settings = self.study.sampling
+        return None if settings.plan_table else self.solutions.get(settings.plan)
+
+    @property
+    def assessed_files(self) -> list[Path]:
+        return [self.system, *filter(None, [self.assessed_solution])]
+
+    @cached_property
+    def adequacy(self) -> Path:
+        settings, solution = self.study.sampling, self.assessed_solution
+        if table := settings.plan_table:
+            if not table.is_file():
+                raise InputError(
+                    f"adequacy.plan_table: {table} is not a file. Paths start from the study "
+                    "file's folder."
+                )
+            plan = files.sha256(table)
+        else:
+            plan = solution.parent.name if solution else ""
+        settings = settings.model_copy(update={"plan_table": None})
+        depends_on = self.system.name, plan, settings, self.study.solver, versions.PACKAGE_VERSION
+        return self._file("adequacy", ".zip", *depends_on)
+
+    @cached_property
+    def comparison(self) -> Path:
+        return self._file("compare_plans", ".zip", self.plan.rivals.name)
 
     @cached_property
     def analyses(self) -> dict[str, Path]:
@@ -196,21 +252,114 @@ class YearRun:
 
     @property
     def tables(self) -> list[Path]:
+        if self.run.joint:
+            return [self.comparison] if self.run.joint.is_compared else []
         return [self.settlement, *self.analyses.values()]
+
+    @property
+    def finishing_files(self) -> list[Path]:
+        """The tables that show that no work is left on this year."""
+        adequacy = [self.adequacy] if self.study.adequacy else []
+        return [*self.tables, *adequacy, *(self.run.joint.tables if self.run.joint else [])]
 
     @property
     def outputs(self) -> list[Path]:
         """All that aggregation reads of this year."""
-        return [self.system, *self.solutions.values(), *self.tables, *self.networks.values()]
+        solved = [self.system, *self.solutions.values(), *self.networks.values()]
+        return [*solved, *self.finishing_files]
 
     @property
     def keyed_files(self) -> list[Path]:
         """Each file or folder that a key names."""
         solves = [self.solved, self.national, self.analysis_solves]
-        return [self.dataset, self.system, *solves, self.exported, *self.tables]
+        planned = [self.planned, self.planned_nationally, self.exported]
+        adequacy = [self.adequacy] if self.study.adequacy else []
+        return [self.dataset, self.system, *solves, *planned, *self.tables, *adequacy]
 
     def _file(self, stage: str, suffix: str, *depends_on: Any) -> Path:
         return self.run.work / stage / f"{self.climate_year}-{key_of(stage, *depends_on)}{suffix}"
+
+
+@dataclass(frozen=True, eq=False)
+class SharedPlan:
+    """The climate years that have one plan: all of them under `plan: joint`, or else one."""
+
+    years: list[YearRun]
+    weights: dict[int, float]
+
+    @property
+    def study(self) -> Study:
+        return self.years[0].study
+
+    @property
+    def systems(self) -> list[Path]:
+        return [year.system for year in self.years]
+
+    @property
+    def discrete(self) -> list[Path]:
+        return [year.solutions["discrete"] for year in self.years]
+
+    @cached_property
+    def solved(self) -> Path:
+        # Twelve digits, so that weights of 1 and 2 name the same solve as 0.1 and 0.2.
+        weights = [f"{weight:.12g}" for weight in self.weights.values()]
+        names = [system.name for system in self.systems]
+        return self._file("solve_joint", "", names, weights, self.study.solver)
+
+    @cached_property
+    def national(self) -> Path:
+        return self._file("solve_joint", "", self.solved.name, "national")
+
+    @cached_property
+    def targets(self) -> Path | None:
+        """The reliability targets, if a market asks for them."""
+        if not self.study.needs_reliability_target:
+            return None
+        depends_on = self.years[0].planned.name, self.study.sampling.for_target()
+        return self._file("reliability_targets", ".zip", *depends_on, versions.PACKAGE_VERSION)
+
+    @property
+    def settlement_keys(self) -> list[Any]:
+        targets = [self.targets.name] if self.targets else []
+        return [self.study.section(MarketSettings), versions.PACKAGE_VERSION, *targets]
+
+    @cached_property
+    def settlement(self) -> Path:
+        keys = self.solved.name, self.study.needs_national_plan, *self.settlement_keys
+        return self._file("settle_joint", ".zip", *keys)
+
+    @property
+    def settled_files(self) -> list[Path]:
+        solutions = [file for year in self.years for file in year.solutions.values()]
+        return [*self.systems, *solutions, *filter(None, [self.targets])]
+
+    @property
+    def is_compared(self) -> bool:
+        return self.study.joint.compare != "none"
+
+    @cached_property
+    def rivals(self) -> Path:
+        depends_on = self.solved.name, self.study.joint.compare, versions.PACKAGE_VERSION
+        return self._file("rivals", ".zip", *depends_on)
+
+    @property
+    def compared_files(self) -> list[Path]:
+        own_plans = [year.solved / "discrete.nc" for year in self.years]
+        return [*self.systems, *self.discrete, *own_plans]
+
+    @property
+    def tables(self) -> list[Path]:
+        return [self.settlement, *([self.rivals] if self.is_compared else [])]
+
+    @property
+    def keyed_files(self) -> list[Path]:
+        joint = [self.solved, self.national, *self.tables] if self.study.plan == "joint" else []
+        return [*joint, *filter(None, [self.targets])]
+
+    def _file(self, stage: str, suffix: str, *depends_on: Any) -> Path:
+        first = self.years[0]
+        years = "joint" if self.study.plan == "joint" else first.climate_year
+        return first.run.work / stage / f"{years}-{key_of(stage, *depends_on)}{suffix}"
 
 
 def runs_of(study: StudyFile, results: Path = RESULTS) -> list[Run]:

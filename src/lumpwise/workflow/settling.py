@@ -3,6 +3,7 @@
 import pkgutil
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -20,8 +21,22 @@ def read_solved_year(paths: Mapping[str, str | Path]) -> SolvedYear:
     return SolvedYear(**{name: files.read_arrays(Path(path)) for name, path in paths.items()})
 
 
-def settle_year(year: SolvedYear, markets: MarketSettings, output: Path) -> None:
-    files.write_tables(output, settle(year, markets))
+def settle_year(
+    year: SolvedYear, markets: MarketSettings, output: Path, targets: Path | None = None
+) -> None:
+    tables, fleet = read_targets(targets)
+    files.write_tables(output, settle(year, markets, **fleet) | tables)
+
+
+def read_targets(path: Path | None) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """The tables of the reliability targets, and the same as keywords of a settlement."""
+    if path is None:
+        return {}, {}
+    tables = files.read_tables(path)
+    return tables, {
+        "reliability_mw": dict(tables["reliability_targets"][["zone", "beyond_bids_mw"]].values),
+        "reliability_change_mw": tables["reliability_fleet"]["change_mw"].to_numpy(),
+    }
 
 
 def sweep_loads(

@@ -6,11 +6,13 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from lumpwise.adequacy.settings import AdequacySettings
 from lumpwise.data.recipes.settings import Eraa2021Recipe
 from lumpwise.workflow.runs import Run
 
 _EUROPE_ZONE_STEPS = 55 * 8760
 _MAX_THREADS = 4
+_MAX_WORKERS = 16
 
 
 class _Cost(NamedTuple):
@@ -29,13 +31,19 @@ _COSTS = {
     "solve_national": _Cost(6, 300, 500, 4000),
     "settle": _Cost(3, 30, 300, 1200),
     "analyse": _Cost(8, 600, 500, 5000),
+    "solve_joint": _Cost(20, 600, 400, 3000),
+    "settle_joint": _Cost(3, 30, 300, 1200),
+    "compare_plans": _Cost(6, 100, 500, 4000),
+    "adequacy": _Cost(10, 150, 500, 4000),
+    "reliability_targets": _Cost(15, 3000, 400, 700),
     "export": _Cost(6, 15, 450, 1200),
     "aggregate": _Cost(3, 10, 400, 1000),
     "report": _Cost(10, 5, 500, 500),
 }
 # The first job converts ENTSO-E's workbooks for all years, and the others wait for it.
 _UNPACKING_ARCHIVES = _Cost(10, 900, 500, 2500)
-_SOLVING = ("solve", "solve_national", "analyse")
+_SOLVING = ("solve", "solve_national", "analyse", "compare_plans", "adequacy")
+_SPREAD_OVER_WORKERS = ("solve_joint", "reliability_targets")
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,9 @@ class Needs:
     threads: int
 
     def threads_on(self, attempt: int) -> int:
-        return 1 if self.threads == 1 else min(self.threads * attempt, _MAX_THREADS)
+        return (
+            1 if self.threads == 1 else min(self.threads * attempt, max(self.threads, _MAX_THREADS))
+        )
 
     def mem_mb_on(self, attempt: int) -> int:
         return math.ceil(1.5 * self.memory_mb) * 2 ** (attempt - 1)
@@ -62,10 +72,27 @@ def needs(stage: str, run: Run) -> Needs:
         cost = _UNPACKING_ARCHIVES
     as_stored, as_modelled = _zone_steps(run)
     size = (as_stored if stage in ("build", "prepare") else as_modelled) / _EUROPE_ZONE_STEPS
-    years = len(run.years) if stage == "aggregate" else 1
-    seconds = cost.start_seconds + cost.europe_seconds * size * years
-    threads = 2 if stage in _SOLVING and size > 0.2 else 1
-    return Needs(seconds, cost.start_mb + cost.europe_mb * size, threads)
+    seconds = cost.start_seconds + cost.europe_seconds * size * _repeats(stage, run)
+    memory_mb = cost.start_mb + cost.europe_mb * size
+    if stage in _SPREAD_OVER_WORKERS:
+        # A local cluster holds every year, where another scheduler's client holds one at a time.
+        held = len(run.years) if run.joint and not run.study.joint.scheduler else 1
+        return Needs(seconds, cost.start_mb + held * memory_mb, min(max(held, 2), _MAX_WORKERS))
+    return Needs(seconds, memory_mb, 2 if stage in _SOLVING and size > 0.2 else 1)
+
+
+def _repeats(stage: str, run: Run) -> float:
+    """How many times a job does the work that its cost stands for."""
+    years, study = len(run.years), run.study
+    samples = study.sampling.samples / AdequacySettings().samples
+    return {
+        "aggregate": years,
+        "solve_joint": years,
+        "settle_joint": years,
+        "compare_plans": years if study.joint.compare == "all" else 1,
+        "adequacy": max(samples, 1),
+        "reliability_targets": samples * (years if run.joint else 1),
+    }.get(stage, 1)
 
 
 @cache

@@ -40,13 +40,13 @@ def check_unfinished(runs: Sequence[Run]) -> None:
         year
         for run in runs
         for year in run.years
-        if not all(file.exists() or file in _checked for file in year.tables)
+        if not all(file.exists() or file in _checked for file in year.finishing_files)
     ]
     if waiting:
         from lumpwise.workflow.checking import check_years
 
         check_years(waiting)
-        _checked.update(file for year in waiting for file in year.tables)
+        _checked.update(file for year in waiting for file in year.finishing_files)
 
 
 @contextmanager

@@ -1,0 +1,5 @@
+from lumpwise.workflow.job import job
+from lumpwise.workflow.planning import compare_plans
+
+with job(snakemake):
+    compare_plans(snakemake.params.year, snakemake.threads)

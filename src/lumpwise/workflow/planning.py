@@ -1,0 +1,97 @@
+"""The stages of a joint plan: solving it, settling it, and comparing it with other plans."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from lumpwise import files
+from lumpwise.joint.limits import plants_of
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.solve.optimum import Array
+from lumpwise.workflow.runs import MODELS, SharedPlan, YearRun
+
+
+def solve_plan(plan: SharedPlan, output: Path, threads: int) -> None:
+    """Fill the folder of `output`, which is the three models' or the national plan's."""
+    from lumpwise.joint.stages import solve_joint_models
+
+    national = output.parent == plan.national
+    solve_joint_models(
+        {year.climate_year: year.system for year in plan.years},
+        list(plan.weights.values()),
+        plan.study.solver,
+        plan.study.joint,
+        output.parent,
+        models=["discrete"] if national else MODELS,
+        national=national,
+        threads=threads,
+    )
+    output.touch()
+
+
+def settle_plan(plan: SharedPlan) -> None:
+    from lumpwise.markets.expectation import settle_joint
+    from lumpwise.markets.summary import summarise
+    from lumpwise.workflow.settling import read_solved_year, read_targets
+
+    markets = plan.study.section(MarketSettings)
+    summaries = [
+        summarise(read_solved_year({"system": year.system, **year.solutions}), markets)
+        for year in plan.years
+    ]
+    targets, fleet = read_targets(plan.targets)
+    settled = settle_joint(summaries, markets, list(plan.weights.values()), **fleet)
+    yearly = {
+        name: pd.concat({year: settled.years[year][name] for year in plan.weights})
+        .reset_index(level=0, names="climate_year")
+        .reset_index(drop=True)
+        for name in settled.years[plan.years[0].climate_year]
+    }
+    expected = {
+        f"expected_{name}" if name in yearly else name: table
+        for name, table in settled.expected.items()
+    }
+    # What holds in expectation is listed under every year, so that no reader of checks misses it.
+    checks = settled.expected["checks"].assign(
+        check=lambda table: "expected:" + table["check"],
+        description=lambda table: "In expectation over the years: " + table["description"],
+    )
+    listed = [checks.assign(climate_year=year) for year in plan.weights]
+    yearly["checks"] = pd.concat([yearly["checks"], *listed], ignore_index=True)
+    files.write_tables(plan.settlement, yearly | expected | targets)
+
+
+def list_rivals(plan: SharedPlan) -> None:
+    from lumpwise.joint.comparison import JOINT, plan_table, rival_plans
+
+    plants = {}
+    for year in plan.years:
+        with xr.open_dataset(year.system, engine="netcdf4", decode_timedelta=False) as system:
+            plants[year.climate_year] = plants_of(system).load()
+    own = {year.climate_year: read_change(year.solved / "discrete.nc") for year in plan.years}
+    rivals = rival_plans(plants, own, plan.weights, each_year=plan.study.joint.compare == "all")
+    first = plan.years[0]
+    joint = plan_table(plants[first.climate_year], JOINT, read_change(first.solutions["discrete"]))
+    plans = pd.concat([joint, rivals], ignore_index=True)
+    files.write_tables(plan.rivals, {"compared_plans": plans})
+
+
+def compare_plans(year: YearRun, threads: int) -> None:
+    from lumpwise.joint.comparison import JOINT, compare_in_year
+
+    plans = files.read_tables(year.plan.rivals)["compared_plans"]
+    costs = compare_in_year(
+        files.read_arrays(year.system),
+        files.read_arrays(year.solutions["discrete"]),
+        plans[plans["plan"] != JOINT],
+        year.study.solver,
+        threads,
+    )
+    files.write_tables(year.comparison, {"plan_comparison": costs})
+
+
+def read_change(solution: Path) -> Array:
+    """A solution's plan, without reading its hours."""
+    with xr.open_dataset(solution, engine="netcdf4", decode_timedelta=False) as opened:
+        return opened.change_mw.values
