@@ -52,7 +52,6 @@ def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
         usecols=list(types),
         keep_default_na=False,
         na_values={name: [""] for name, dtype in types.items() if dtype != "str"},
-        float_precision="round_trip",
     )
     for name, dtype in types.items():
         column = table[name]

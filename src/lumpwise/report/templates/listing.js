@@ -1,4 +1,4 @@
-const PAGE_ROWS = 25;
+const PAGE_ROWS = 20;
 
 async function showListing(figure, data) {
   const table = await unpack(data.rows);

@@ -1,0 +1,66 @@
+import html
+import re
+import shutil
+
+import pytest
+
+from lumpwise.errors import InputError
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.report.compare import write_comparison
+from tests.report.studies import save_study, solve_year
+from tests.systems import scarf_system
+
+
+def rows(page, name):
+    table = re.search(rf'id="table-{name}".*?<tbody>(.*?)</tbody>', page, re.DOTALL)[1]
+    return [
+        [html.unescape(cell) for cell in re.findall(r"<td[^>]*>(.*?)</td>", row)]
+        for row in table.strip().splitlines()
+    ]
+
+
+def test_the_settings_that_differ_and_the_results_are_side_by_side(scarf, tmp_path):
+    other = save_study(
+        tmp_path / "other",
+        [solve_year(scarf_system(32))],
+        MarketSettings(capacity_markets={}),
+        study={"solver": {"gap": 0.01}, "voll": 3000.0, "report": {"title": "No matter"}},
+        config={"scenario": "<low>", "checksums": {"plants.csv": "cd" * 32}, "missing_years": [7]},
+    )
+    page = write_comparison([scarf, other], tmp_path / "c.html").read_text(encoding="utf-8")
+    assert rows(page, "differences") == [
+        ["solver.gap", "0.0005", "0.01"],
+        ["voll", "\N{EN DASH}", "3000"],
+        ["plants.csv", "SHA-256 abababab…", "SHA-256 cdcdcdcd…"],
+    ]
+    # Two Smokestacks serve 32 MW, for 2 x 53 + 32 x 3.
+    assert [row[:2] for row in rows(page, "costs")] == [[scarf.name, "378"], ["<low>", "202"]]
+    assert [row[:2] for row in rows(page, "loc")[:2]] == [
+        ["Merit order", scarf.name],
+        ["Merit order", "<low>"],
+    ]
+    assert "Climate year 7 is missing.</strong> This concerns &lt;low&gt;." in page
+    assert "<low>" not in page
+
+
+def test_unlike_studies_are_flagged_and_mapped_over_all_their_zones(scarf, study, tmp_path):
+    page = write_comparison([study, scarf], tmp_path / "c.html").read_text(encoding="utf-8")
+    assert "do not cover the same zones and climate years" in page
+    assert [row[0] for row in rows(page, "map_loc")] == ["BE00", "NA", "007", "A"]
+    assert rows(page, "map_loc")[-1] == ["A", "\N{EN DASH}", "198"]
+
+
+def test_studies_of_one_name_are_told_apart_by_folder(scarf, tmp_path):
+    folders = [shutil.copytree(scarf, tmp_path / name / "results") for name in ("old", "new")]
+    page = write_comparison(folders, tmp_path / "c.html").read_text(encoding="utf-8")
+    assert [row[0] for row in rows(page, "costs")] == ["old/results", "new/results"]
+    assert "the same settings" in page
+
+
+def test_wrong_arguments(scarf, tmp_path):
+    with pytest.raises(InputError, match="two studies"):
+        write_comparison([scarf], tmp_path / "c.html")
+    with pytest.raises(InputError, match="named twice"):
+        write_comparison([scarf, scarf], tmp_path / "c.html")
+    with pytest.raises(InputError, match="is a folder"):
+        write_comparison([scarf, scarf], tmp_path)

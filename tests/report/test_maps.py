@@ -1,0 +1,106 @@
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+from matplotlib.figure import Figure as Canvas
+from pydantic import ValidationError
+
+from lumpwise.errors import InputError
+from lumpwise.report.blocks import Map
+from lumpwise.report.maps import SHIPPED, with_maps_drawn, zone_shapes
+from lumpwise.report.settings import ShapeSettings
+
+CITIES = {
+    "DE00": (13.4, 52.5),
+    "DKW1": (9.4, 56.4),
+    "DKE1": (11.8, 55.4),
+    "NOS0": (10.0, 60.5),
+    "NOM1": (10.8, 63.0),
+    "NON1": (23.0, 69.0),
+    "SE01": (20.2, 67.8),
+    "SE03": (15.2, 59.3),
+    "SE04": (13.6, 55.9),
+    "ITN1": (9.2, 45.5),
+    "ITCS": (12.7, 41.9),
+    "ITSI": (14.3, 37.6),
+    "UK00": (-0.1, 51.5),
+    "UKNI": (-6.3, 54.6),
+    "FR15": (9.15, 42.3),
+    "GR03": (24.9, 35.2),
+}
+
+
+def drawn(values, own=None):
+    block = Map("m", "", pd.DataFrame({"a": values}), "MW")
+    figure, table = with_maps_drawn([block], zone_shapes(list(values), own))
+    canvas = Canvas()
+    figure.draw(canvas)
+    return canvas.axes[0], table
+
+
+def saved(path, shapes, crs="EPSG:4326", column="zone"):
+    table = gpd.GeoDataFrame({column: list(shapes)}, geometry=list(shapes.values()), crs=4326)
+    table.to_crs(crs).to_file(path)
+    return path
+
+
+def test_places_lie_in_their_zone_and_no_other():
+    land = gpd.read_file(SHIPPED)
+    assert land.is_valid.all()
+    for zone, place in CITIES.items():
+        assert land[land.contains(shapely.Point(place))].zone.tolist() == [zone]
+
+
+def test_a_countrys_code_gets_what_its_other_zones_leave():
+    shapes = zone_shapes(["IT", "ITSI", "GB", "Atlantis", "00"])
+    places = gpd.GeoSeries({z: shapely.Point(p) for z, p in CITIES.items()}, crs=4326).to_crs(3035)
+    inside = {
+        zone: [name for name, point in places.items() if outline.contains_point(point.coords[0])]
+        for zone, outline in shapes.zones.items()
+    }
+    assert inside == {"IT": ["ITN1", "ITCS"], "ITSI": ["ITSI"], "GB": ["UK00", "UKNI"]}
+
+
+def test_larger_values_are_darker_and_a_zone_without_a_shape_is_a_tile():
+    axes, table = drawn({"DE00": 5.0, "PT00": 1.0, "DEKF": 5.0})
+    germany, portugal = axes.collections[1].get_facecolor()
+    assert germany.sum() < portugal.sum()
+    assert [text.get_text() for text in axes.texts] == ["DEKF"]
+    assert axes.patches[0].get_facecolor() == tuple(germany)
+    assert table.rows.to_numpy().tolist() == [["DE00", 5], ["PT00", 1], ["DEKF", 5]]
+
+
+def test_without_any_shape_a_map_is_a_bar_chart():
+    axes, _ = drawn({"North": 3.0, "South": -2.0})
+    assert [bar.get_width() for bar in axes.patches] == [3, -2]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["North", "South"]
+
+
+@pytest.mark.parametrize(("name", "crs"), [("z.geojson", 4326), ("z.gpkg", 3857), ("z.shp", 3857)])
+def test_own_shapes_anywhere_on_earth(tmp_path, name, crs):
+    boxes = {"01": shapely.box(140, -38, 150, -34), "DE00": shapely.box(140, -34, 150, -26)}
+    own = ShapeSettings(path=saved(tmp_path / name, boxes, crs, "id"), zone_column="id")
+    shapes = zone_shapes(["01", "DE00"], own)
+    south, north = (shapes.zones[zone].get_extents() for zone in boxes)
+    assert south.y0 < north.y0
+    assert north.height == pytest.approx(8 * 111e3, rel=0.05)
+    assert not shapes.surroundings
+
+
+def test_wrong_shapes_are_explained(tmp_path, caplog):
+    def shapes(path, **keys):
+        return zone_shapes(["A"], ShapeSettings(path=path, **keys))
+
+    box = saved(tmp_path / "box.geojson", {"B": shapely.box(0, 0, 1, 1)})
+    with pytest.raises(InputError, match=r"no column 'name'.*its columns: zone"):
+        shapes(box, zone_column="name")
+    with pytest.raises(InputError, match="no polygons"):
+        shapes(saved(tmp_path / "point.geojson", {"A": shapely.Point(0, 0)}))
+    with pytest.raises(InputError, match="not in degrees"):
+        shapes(saved(tmp_path / "metres.geojson", {"A": shapely.box(4e6, 3e6, 5e6, 4e6)}))
+    with pytest.raises(InputError, match="cannot be read"):
+        shapes(tmp_path / "gone.geojson")
+    with pytest.raises(ValidationError, match="not a file"):
+        ShapeSettings.model_validate({"path": "gone.geojson"}, context={"folder": tmp_path})
+    assert not shapes(box).zones
+    assert "none of the study's zones" in caplog.text

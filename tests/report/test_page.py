@@ -1,0 +1,210 @@
+"""What the report says, and the files beside it."""
+
+import dataclasses
+import html
+import re
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.model.system import make_system
+from lumpwise.report import sections, wording, workbook
+from lumpwise.report.blocks import Figure, Table
+from lumpwise.report.drawing import draw
+from lumpwise.report.findings import flags, headline
+from lumpwise.report.page import STANDARD_FIGURES, Chapter, Document, compose, render, write_report
+from lumpwise.report.results import open_results
+from lumpwise.report.typesetting import typeset
+from tests.report.studies import FORMULA, MARKUP, changed, save_study, solve_year
+from tests.systems import steps
+
+
+@pytest.fixture(scope="module")
+def results(scarf):
+    with open_results(scarf) as opened:
+        yield opened
+
+
+def claims(results):
+    chapters = compose(results).chapters.values()
+    return [" ".join(finding) for chapter in chapters for finding in chapter.findings]
+
+
+def shown(results, name):
+    tables = (block for block in compose(results).blocks() if isinstance(block, Table))
+    return typeset(next(table for table in tables if table.name == name))["cells"]
+
+
+def test_scarfs_example_reads_as_the_papers_table_2(results):
+    text = "\n".join(headline(results))
+    assert "3 EUR/MWh (merit order), 6.2857 EUR/MWh (convex hull)" in text
+    assert "merit_order: 198 EUR" in text
+    assert "convex_hull: 0.857 EUR (-99.6%)" in text
+    assert "3.2857 (inelastic)" in text
+    assert not flags(results)
+    minus, times = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
+    assert shown(results, "new_plants") == [
+        ("A", "Smokestack", f"2 {times} 16 MW", f"{minus}106", "106", "106", "0"),
+        ("A", "High Tech", f"4 {times} 7 MW", f"{minus}92", "92", "92", "0"),
+    ]
+    findings = " ".join(claims(results))
+    assert "Lumpiness costs 0.857 EUR a year, or 0.23%" in findings
+    assert "Smokestack (54%) and High Tech (46%)" in findings
+    assert "Each of the 3 capacity markets helps." in findings
+
+
+def test_the_findings_tell_help_from_harm(results):
+    agents = results.tables["incentives"].copy()
+    agents.loc[agents.scheme == "national", "loc_eur"] *= 1000
+    agents.loc[agents.scheme == "elastic", "loc_eur"] *= 198 / (6 / 7)
+    verdict = "“inelastic” helps; “national” harms; “elastic” changes little."
+    assert any(verdict in claim for claim in claims(changed(results, incentives=agents)))
+
+
+def test_a_failed_check_and_a_missing_year_come_first(results):
+    checks = results.tables["checks"].copy()
+    checks.loc[0, ["value", "passed"]] = float("nan"), False
+    broken = changed(results, {"missing_years": [1988, 2005]}, checks=checks)
+    assert headline(broken)[:2] == [
+        f"Warning: 1 check failed: {checks.check[0]}.",
+        "Warning: Climate years 1988 and 2005 are missing.",
+    ]
+    assert shown(broken, "checks")[0][-1] == "FAILED in 1 of 1"
+    assert not any("passed" in claim for claim in claims(broken))
+
+
+@pytest.mark.parametrize(("gap", "flagged"), [(0.0004, False), (0.02, True)])
+def test_a_gap_above_the_target_is_flagged(results, gap, flagged):
+    costs = results.tables["costs"].copy()
+    costs.loc[costs.model == "discrete", ["gap", "bound_eur"]] = gap, 378 * (1 - gap)
+    raised = [flag.claim for flag in flags(changed(results, costs=costs))]
+    claim = (
+        "The discrete plan is only proven to be within 2% of the least cost; the target was 0.05%."
+    )
+    assert raised == [claim] * flagged
+
+
+def test_synthetic_data_a_window_a_coarse_step_and_unknown_choices_are_flagged(study):
+    with open_results(study) as results:
+        window = dataclasses.replace(
+            changed(results, {"study": {"report": {"climate_year": 1900, "zones": ["XX", "NA"]}}}),
+            arrays=results.arrays.assign(year_share=results.arrays.year_share / 4),
+        )
+        assert [flag.claim for flag in flags(window)] == [
+            "The data are synthetic.",
+            "Only a window of the year is modelled (25%).",
+            "The time step is coarse: up to 5 hours.",
+            "report.climate_year is 1900, which these results do not have.",
+            "report.zones names XX, which these results do not have.",
+        ]
+        assert "over the window" in claims(window)[0]
+
+
+def test_the_least_study_has_a_report(tmp_path):
+    """One zone, one step, no demand, no plant and no capacity market."""
+    year = solve_year(make_system(steps([1]), ["A"], demand_mw=0.0))
+    save_study(tmp_path, [year], MarketSettings(capacity_markets={}))
+    page = write_report(tmp_path).read_text(encoding="utf-8")
+    words = html.unescape(re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", page, flags=re.DOTALL))
+    assert "Merit-order prices support the plan." in words
+    assert not re.search(r"\b(nan|inf|None|n/a)\b|Capacity markets", words)
+    assert {path.stem for path in tmp_path.glob("figures/*.svg")} >= set(STANDARD_FIGURES)
+
+
+def test_a_new_module_adds_a_section_when_its_table_is_there(results, tmp_path, monkeypatch):
+    (tmp_path / "tariff.py").write_text(
+        "from lumpwise.report.blocks import *\n"
+        "SECTION = Section('Tariffs', 60, lambda r: [Paragraph('p')], ['tariff'],\n"
+        "    findings=lambda r: [Finding('Tariffs matter.')], headline=lambda r: ['Tariff: 1'])"
+    )
+    monkeypatch.setattr(sections, "__path__", [*sections.__path__, str(tmp_path)])
+    assert "tariff" not in compose(results).chapters
+    extended = changed(results, tariff=pd.DataFrame({"eur": [1]}))
+    assert list(compose(extended).chapters)[-5:-2] == ["consumers", "tariff", "agents"]
+    assert "Tariffs matter. " in claims(extended)
+    assert "Tariff: 1" in headline(extended)
+
+
+def test_two_blocks_may_not_share_a_name(tmp_path):
+    table = Table("twice", "", pd.DataFrame({"a": [1]}))
+    with pytest.raises(ValueError, match="twice"):
+        render(Document("", {"a": Chapter("", [table, table])}), tmp_path)
+
+
+def test_the_headline_needs_no_plotting_or_solver_library(scarf):
+    code = (
+        "import sys; from lumpwise.report import findings, results;"
+        "findings.headline(results.open_results(sys.argv[1])); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code, scarf], text=True).split()
+    assert "lumpwise.report.sections.plans" in loaded
+    assert not {"matplotlib", "geopandas", "linopy", "pypsa", "numba"} & set(loaded)
+
+
+def test_every_figure_of_the_page_is_a_file(report):
+    names = re.findall(r'<figure id="figure-(\w+)"', report.read_text(encoding="utf-8"))
+    files = list(report.parent.glob("figures/*"))
+    assert sorted(f"{name}.svg" for name in names) == sorted(file.name for file in files)
+    assert all(ElementTree.parse(file).getroot().tag.endswith("svg") for file in files)
+
+
+def test_a_figure_is_the_same_each_time_in_each_format(tmp_path):
+    figure = Figure("log", "", lambda canvas: canvas.subplots().semilogy([1, 10_000]))
+    markup = draw(figure, tmp_path, ["pdf", "png"])
+    first = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+    draw(figure, tmp_path, ["pdf", "png"])
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == first
+    assert first["log.pdf"].startswith(b"%PDF")
+    assert first["log.png"].startswith(b"\x89PNG")
+    assert ">10,000<" in markup
+
+
+def test_the_workbook_has_every_table_with_names_as_text(report):
+    book = openpyxl.load_workbook(report.with_name("tables.xlsx"))
+    with open_results(report.parent) as results:
+        assert set(book.sheetnames) > {"report costs", "report loc", *results.tables}
+        agents = results.tables["incentives"]
+    header, *rows = book["incentives"].values
+    pd.testing.assert_frame_equal(pd.DataFrame(rows, columns=header), agents, check_dtype=False)
+    assert {FORMULA, MARKUP} <= set(agents.technology)
+    kinds = {cell.data_type for sheet in book for row in sheet.iter_rows() for cell in row}
+    assert "f" not in kinds
+    assert [row[0] for row in book["contents"].values][1:] == book.sheetnames[1:]
+    assert "synthetic" in book["contents"]["B1"].value
+
+
+def test_the_workbook_is_written_again_only_if_its_content_changes(results, tmp_path, monkeypatch):
+    path = tmp_path / "tables.xlsx"
+    table = Table("x" * 40, "", pd.DataFrame({"cost_eur": range(200)}))
+    monkeypatch.setattr(workbook, "MAX_ROWS", 150)
+    workbook.write_workbook(path, results, [table])
+    first = path.stat().st_ino
+    workbook.write_workbook(path, results, [table])
+    assert path.stat().st_ino == first
+
+    workbook.write_workbook(path, results, [dataclasses.replace(table, rows=table.rows + 1)])
+    parts = openpyxl.load_workbook(path).worksheets[1:3]
+    assert [row[0] for part in parts for row in list(part.values)[1:]] == list(range(1, 201))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (wording.money(6 / 7), "0.857 EUR"),
+        (wording.money(-3e-9), "0 EUR"),
+        (wording.money(191_970), "192,000 EUR"),
+        (wording.money(999_700_000), "1 billion EUR"),
+        (wording.money(-4.91e8), "-491 million EUR"),
+        (wording.power(25_920), "25.9 GW"),
+        (wording.percent(0.9957), "99.6%"),
+        (wording.bracketed_change(0.25), " (+25%)"),
+        (wording.listed("abcde", 2), "a, b and 3 more"),
+    ],
+)
+def test_wording(text, expected):
+    assert text == expected
