@@ -5,10 +5,10 @@ from pytest import approx
 
 from lumpwise import bundle
 from lumpwise.data.recipes import pinned
-from lumpwise.data.recipes.assumptions import labels
 from lumpwise.data.recipes.europe import assemble
 from lumpwise.data.recipes.reserves import withhold_reserves
 from lumpwise.data.recipes.settings import EuropeRecipe, input_files
+from lumpwise.data.schema import labels
 from lumpwise.data.validation import validate_dataset
 
 

@@ -8,11 +8,12 @@ from scipy.sparse.csgraph import connected_components
 from lumpwise.data.dataset import write_dataset
 from lumpwise.data.prepare import prepare_year
 from lumpwise.data.reading import read_dataset
-from lumpwise.data.recipes.assumptions import labels, table
+from lumpwise.data.recipes.assumptions import table
 from lumpwise.data.recipes.build import build_dataset
 from lumpwise.data.recipes.settings import SyntheticRecipe
 from lumpwise.data.recipes.synthetic import generate_dataset
 from lumpwise.data.recipes.weather import generate_weather, wind_factor
+from lumpwise.data.schema import labels
 from lumpwise.data.settings import SystemSettings
 from lumpwise.errors import InputError
 

@@ -14,10 +14,3 @@ def table(name: str) -> pd.DataFrame:
 def constant(folder: str, name: str) -> float:
     """One value of data/<folder>/constants.csv."""
     return float(table(f"{folder}/constants").set_index("name").value[name])
-
-
-def labels(components: pd.DataFrame) -> pd.Index:
-    """The name of each row's time series: `ZONE:technology` or `FROM>TO`."""
-    if "from_zone" in components:
-        return pd.Index(components.from_zone + ">" + components.to_zone)
-    return pd.Index(components.zone + ":" + components.technology)

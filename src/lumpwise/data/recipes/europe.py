@@ -10,11 +10,12 @@ from lumpwise.data.dataset import About, Dataset, Year
 from lumpwise.data.readers.pemmdb import Pemmdb
 from lumpwise.data.readers.tyndp import Scenario
 from lumpwise.data.recipes import fleet, renewables, thermal
-from lumpwise.data.recipes.assumptions import constant, labels
+from lumpwise.data.recipes.assumptions import constant
 from lumpwise.data.recipes.inputs import YearInputs
 from lumpwise.data.recipes.reserves import withhold_reserves
 from lumpwise.data.recipes.settings import HOURS_PER_YEAR, Eraa2021Recipe, EuropeRecipe
 from lumpwise.data.recipes.zones import add_up, aliases, in_zones, known_zones
+from lumpwise.data.schema import labels
 from lumpwise.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -76,9 +77,7 @@ def assemble(
             inputs.climate_year: Year(
                 demand=demand_mw.round(2).set_axis(time),
                 availability=shares.round(6).set_axis(time),
-                inflow=inflow_mw[labels(storage).intersection(inflow_mw.columns)]
-                .round(2)
-                .set_axis(time),
+                inflow=inflow_mw.filter(labels(storage)).round(2).set_axis(time),
             )
         },
         about=About(

@@ -8,10 +8,10 @@ import pandas as pd
 from lumpwise.data.readers.hydro import read_pecd_hydro
 from lumpwise.data.readers.pecd import read_capacity_factors
 from lumpwise.data.readers.tyndp import Scenario, read_demand
-from lumpwise.data.recipes.assumptions import labels
 from lumpwise.data.recipes.inputs import OFFSHORE, ONSHORE, SOLAR, YearInputs
 from lumpwise.data.recipes.settings import HOURS_PER_YEAR, PINNED_YEARS
 from lumpwise.data.recipes.zones import known_zones, list_loans
+from lumpwise.data.schema import labels
 
 _FACTORS = {SOLAR: "pecd-solar", ONSHORE: "pecd-onshore", OFFSHORE: "pecd-offshore"}
 _HYDRO = ("river-capacities", "river-generation", "storage-capacities", "storage-inflow")

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lumpwise.data.readers.hydro import RIVER, Hydro
-from lumpwise.data.recipes.assumptions import constant, labels
+from lumpwise.data.recipes.assumptions import constant
 from lumpwise.data.recipes.inputs import OFFSHORE, ONSHORE, SOLAR
 from lumpwise.data.recipes.zones import add_up, aliases, in_zones, known_zones, list_loans
+from lumpwise.data.schema import labels
 from lumpwise.errors import InputError
 
 _PROFILES_TO_TRY = {
@@ -75,7 +76,7 @@ def hydro_plants(
     merged = aliases()
     parts = [label.split(":") for label in hydro.inflow_mw]
     daily_mw = add_up(hydro.inflow_mw, [f"{merged.get(code, code)}:{kind}" for code, kind in parts])
-    daily_mw = daily_mw[labels(plants).intersection(daily_mw.columns)].reindex(
+    daily_mw = daily_mw.filter(labels(plants)).reindex(
         pd.MultiIndex.from_product([[climate_year], np.arange(hours) // 24])
     )
     if daily_mw.isna().any(axis=None):
@@ -89,7 +90,7 @@ def hydro_plants(
 
 def rivers(plants: pd.DataFrame, inflow_mw: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Run-of-river plants and their hourly shares. Flow beyond the turbines is spilled."""
-    rows = plants[(plants.technology == RIVER) & labels(plants).isin(inflow_mw.columns)]
+    rows = plants[(plants.technology == RIVER) & np.isin(labels(plants), inflow_mw.columns)]
     shares = (inflow_mw[labels(rows)] / rows.turbine_mw.to_numpy()).clip(upper=1)
     return rows.assign(capacity_mw=rows.turbine_mw)[["zone", "technology", "capacity_mw"]], shares
 

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from lumpwise.data.recipes.assumptions import constant, labels
+from lumpwise.data.recipes.assumptions import constant
+from lumpwise.data.schema import labels
 
 
 def withhold_reserves(

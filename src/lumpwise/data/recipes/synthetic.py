@@ -8,7 +8,7 @@ import pandas as pd
 
 from lumpwise.data.dataset import About, Dataset, Year
 from lumpwise.data.recipes import thermal
-from lumpwise.data.recipes.assumptions import constant, labels, table
+from lumpwise.data.recipes.assumptions import constant, table
 from lumpwise.data.recipes.settings import HOURS_PER_YEAR
 from lumpwise.data.recipes.weather import (
     Array,
@@ -17,6 +17,7 @@ from lumpwise.data.recipes.weather import (
     normal_celsius,
     wind_factor,
 )
+from lumpwise.data.schema import labels
 
 _START = "2025-01-01"
 _HEATING_BELOW_CELSIUS = 15.0

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from lumpwise.data.recipes.assumptions import constant, labels, table
+from lumpwise.data.recipes.assumptions import constant, table
+from lumpwise.data.schema import labels
 
 GJ_PER_MWH = 3.6
 CANDIDATES = ("CCGT candidate", "OCGT candidate")
