@@ -6,15 +6,10 @@ import pytest
 
 from lumpwise.markets.accounts import incentives
 from lumpwise.markets.best_response import demand_profit_eur, plant_profit_eur
-from lumpwise.markets.load_sweep import sweep_load
-from lumpwise.markets.settings import MarketSettings
 from lumpwise.markets.settlement import settle
-from lumpwise.markets.sweep_settings import LoadSweepSettings
 from lumpwise.model.system import make_system
-from tests.markets.years import EXACT, scarf_year, solve_year
-from tests.systems import scarf_system, steps
-
-INELASTIC = MarketSettings(capacity_markets={"inelastic": {}})
+from tests.markets.years import INELASTIC, scarf_sweep, scarf_year, solve_year
+from tests.systems import steps
 
 
 def test_table_2():
@@ -78,8 +73,7 @@ def test_one_technology(unit_mw, units, hull_loc, merit_order_loc):
 
 @pytest.fixture(scope="module")
 def swept():
-    sweep = LoadSweepSettings(start_mw=5, stop_mw=250, step_mw=5)
-    return sweep_load(scarf_system(250), sweep, EXACT, INELASTIC)
+    return scarf_sweep()
 
 
 def by_load(swept, column):

@@ -2,6 +2,9 @@
 
 from functools import cache
 
+from lumpwise.markets.load_sweep import sweep_load
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.markets.sweep_settings import LoadSweepSettings
 from lumpwise.model.solution import SolvedYear
 from lumpwise.model.system import MODELS, isolate_countries
 from lumpwise.solve.engines import solve
@@ -10,6 +13,7 @@ from tests.systems import random_system, scarf_system
 
 EXACT = SolverSettings(gap=0)
 SEEDS = range(4)
+INELASTIC = MarketSettings(capacity_markets={"inelastic": {}})
 
 
 def solve_year(system):
@@ -28,3 +32,9 @@ def random_year(seed):
 @cache
 def scarf_year(load_mw=60):
     return solve_year(scarf_system(load_mw))
+
+
+@cache
+def scarf_sweep():
+    sweep = LoadSweepSettings(start_mw=5, stop_mw=250, step_mw=5)
+    return sweep_load(scarf_system(250), sweep, EXACT, INELASTIC)
