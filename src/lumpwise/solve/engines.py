@@ -1,44 +1,74 @@
 """One interface to the engines: solve a model, or dispatch a given plan."""
 
+import json
 import time
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lumpwise.errors import InputError
-from lumpwise.model.solution import Solution, make_solution
+from lumpwise.model.solution import VARIABLES, Solution, make_solution
 from lumpwise.model.system import Model, System, change_limits
-from lumpwise.solve.optimum import Optimum, dual_bound_eur, fix_plan
-from lumpwise.solve.prices import least_prices
+from lumpwise.solve import sensitivity
+from lumpwise.solve.optimum import (
+    Array,
+    Optimum,
+    WholeUnits,
+    dual_bound_eur,
+    fix_plan,
+    relative_gap,
+)
+from lumpwise.solve.prices import greatest_prices, least_prices
 from lumpwise.solve.settings import SolverSettings
+from lumpwise.solve.structured.repair import close_balances
+
+Engine = Literal["linopy", "structured"]
 
 DEFAULTS = SolverSettings()
+STRUCTURED_ABOVE_COLUMNS = 2_000
+"""Below this, HiGHS finishes long before the structured engine's kernels could first compile."""
+LINEAR_GAP = 1e-6
+"""The proven gap within which any model counts as solved to optimality."""
+
+
+def choose_engine(system: System, settings: SolverSettings) -> Engine:
+    """`auto` is linopy for a tiny system, or where the study names a solver or its options."""
+    if settings.engine != "auto":
+        return settings.engine
+    sizes = system.sizes
+    columns = sizes["time"] * (
+        sizes["plant"] + 2 * sizes["zone"] + sizes["link"] + 4 * sizes["storage"]
+    )
+    is_chosen = settings.name != DEFAULTS.name or bool(settings.options)
+    return "linopy" if is_chosen or columns <= STRUCTURED_ABOVE_COLUMNS else "structured"
 
 
 def solve(
-    system: System, model: Model, settings: SolverSettings = DEFAULTS, *, threads: int = 1
+    system: System,
+    model: Model,
+    settings: SolverSettings = DEFAULTS,
+    *,
+    threads: int = 1,
+    hull: Solution | None = None,
+    with_ranges: bool = True,
 ) -> Solution:
-    """The least-cost plan of a model, with its dispatch, prices and proven bound."""
-    from lumpwise.solve import linopy_engine
+    """The least-cost plan of a model, with its dispatch, prices and proven bound.
 
-    started = time.perf_counter()
+    `discrete` starts from `hull`, this system's solution of `convex_hull`, if it is given. With
+    `with_ranges` it also records what `summary.tables` needs of near-optimal plans and price ties.
+    """
+    started, engine = time.perf_counter(), choose_engine(system, settings)
     least, most = change_limits(system, model)
-    if (least == most).all():
+    if model == "discrete":
+        plans = settings.near_optimal_plans if with_ranges else 1
+        found = _whole_units(system, settings, threads, hull, plans)
+        solution = _label_discrete(system, found, settings, with_ranges)
+    elif (least == most).all():
         solution = dispatch(system, least.values, settings, threads=threads)
-    elif model == "discrete":
-        plan = linopy_engine.whole_units(system, settings, threads)
-        solution = dispatch(system, plan.change_mw, settings, threads=threads)
-        bound, kind = plan.bound_eur, "branching"
-        if bound is None:
-            bound = solve(system, "convex_hull", settings, threads=threads).bound_eur
-            kind = "lagrangian"
-        solution.attrs.update(
-            bound_eur=min(bound, solution.cost_eur),
-            bound_kind=kind,
-            status=plan.stopped_by or "optimal",
-        )
     else:
-        solution = _label(system, model, linopy_engine.relax(system, model, settings, threads))
+        solution = label(system, model, _relax(system, model, settings, threads), engine)
     return solution.assign_attrs(model=model, seconds=time.perf_counter() - started)
 
 
@@ -49,37 +79,132 @@ def dispatch(
 
     The cost includes the plan's fixed costs, and the bound holds for this plan only.
     """
-    from lumpwise.solve import linopy_engine
-
     started = time.perf_counter()
     change = np.broadcast_to(np.asarray(change_mw, float), system.sizes["plant"])
+    _check_plan(fix_plan(system, change))
+    optimum = _dispatch(system, change, settings, threads)
+    solution = label_dispatch(system, optimum, choose_engine(system, settings))
+    return solution.assign_attrs(seconds=time.perf_counter() - started)
+
+
+def label(system: System, model: Model, optimum: Optimum, engine: Engine) -> Solution:
+    """A linear programme's optimum as a solution, with the bound that its duals prove."""
+    if engine == "structured":
+        optimum = close_balances(system, optimum)
+    solution = make_solution(
+        system,
+        optimum.values,
+        model=model,
+        bound_kind="lagrangian",
+        status="optimal",
+        engine=engine,
+    )
+    solution["water_value"] = (
+        ("time", "storage"),
+        optimum.water_value,
+        {"long_name": "worth of one more MWh in store", "units": "EUR/MWh"},
+    )
+    bound = dual_bound_eur(system, model, optimum.values["price"], optimum.water_value)
+    return solution.assign_attrs(bound_eur=min(bound, solution.cost_eur))
+
+
+def label_dispatch(system: System, optimum: Optimum, engine: Engine) -> Solution:
+    """The optimal dispatch of the plan `change_mw` as a solution, at its least prices."""
+    change = optimum.values["change_mw"]
     fixed = fix_plan(system, change)
-    _check_plan(fixed)
-    optimum = least_prices(fixed, linopy_engine.relax(fixed, "continuous", settings, threads))
-    solution = _label(fixed, "continuous", optimum)
+    unchanged = replace(optimum, values=optimum.values | {"change_mw": np.zeros_like(change)})
+    solution = label(fixed, "continuous", least_prices(fixed, unchanged), engine)
     solution.change_mw.values[:] = change
     fixed_cost = float(system.fixed_cost.values @ change)
     return solution.assign_attrs(
         model="dispatch",
         cost_eur=solution.cost_eur + fixed_cost,
         bound_eur=solution.bound_eur + fixed_cost,
-        seconds=time.perf_counter() - started,
     )
+
+
+def _relax(system: System, model: Model, settings: SolverSettings, threads: int) -> Optimum:
+    if choose_engine(system, settings) == "linopy":
+        from lumpwise.solve import linopy_engine
+
+        return linopy_engine.relax(system, model, settings, threads)
+    from lumpwise.solve.structured import engine
+
+    return engine.relax(system, model, settings, threads)
+
+
+def _dispatch(system: System, change_mw: Array, settings: SolverSettings, threads: int) -> Optimum:
+    optimum = _relax(fix_plan(system, change_mw), "continuous", settings, threads)
+    return replace(optimum, values=optimum.values | {"change_mw": change_mw})
+
+
+def _whole_units(
+    system: System, settings: SolverSettings, threads: int, hull: Solution | None, plans: int
+) -> WholeUnits:
+    def hull_optimum() -> Optimum:
+        own = solve(system, "convex_hull", settings, threads=threads) if hull is None else hull
+        return Optimum({name: own[name].values for name in VARIABLES}, own.water_value.values)
+
+    least, most = change_limits(system, "discrete")
+    if (least == most).all():
+        return WholeUnits([_dispatch(system, least.values, settings, threads)], None, None)
+    if choose_engine(system, settings) == "structured":
+        from lumpwise.solve.structured import engine
+
+        return engine.whole_units(system, hull_optimum(), settings, threads, plans)
+    from lumpwise.solve import linopy_engine
+
+    change, bound, stopped_by = linopy_engine.whole_units(system, settings, threads)
+    if bound is None:
+        relaxed = hull_optimum()
+        bound = dual_bound_eur(system, "convex_hull", relaxed.values["price"], relaxed.water_value)
+        return WholeUnits(
+            [_dispatch(system, change, settings, threads)], bound, stopped_by, "lagrangian"
+        )
+    return WholeUnits([_dispatch(system, change, settings, threads)], bound, stopped_by)
+
+
+def _label_discrete(
+    system: System, found: WholeUnits, settings: SolverSettings, with_ranges: bool
+) -> Solution:
+    engine = choose_engine(system, settings)
+    solution = label_dispatch(system, found.optima[0], engine)
+    if found.bound_eur is not None:
+        bound = min(found.bound_eur, solution.cost_eur)
+        solution.attrs.update(bound_eur=bound, bound_kind=found.bound_kind)
+    if relative_gap(solution.cost_eur, solution.bound_eur) > max(settings.gap, LINEAR_GAP):
+        solution.attrs["status"] = found.stopped_by or "gap_not_proven"
+    if with_ranges:
+        change = solution.change_mw.values
+        plans = [_describe_plan(system, solution, change)] + [
+            _describe_plan(system, label_dispatch(system, other, engine), change)
+            for other in found.optima[1:]
+        ]
+        greatest = greatest_prices(fix_plan(system, change), found.optima[0]).values["price"]
+        ties = sensitivity.price_ties(system, change, solution.price.values, greatest)
+        solution.attrs.update(
+            near_optimal_plans=json.dumps(plans), price_ties=json.dumps(ties._asdict())
+        )
+    return solution
+
+
+def _describe_plan(system: System, solution: Solution, best_mw: Array) -> dict[str, float | str]:
+    change = solution.change_mw.values
+    moves = zip(system.plant.values, change - best_mw, strict=True)
+    return {
+        "cost_eur": solution.cost_eur,
+        "merit_order_loc_eur": sensitivity.merit_order_loc_eur(
+            system, change, solution.price.values
+        ),
+        "difference": "; ".join(f"{plant} {mw:+g} MW" for plant, mw in moves if mw),
+    }
 
 
 def _check_plan(fixed: System) -> None:
-    room = fixed.availability * fixed.capacity_mw - fixed.must_run_mw
-    possible = (room.min("time", skipna=False) >= -1e-6) & (fixed.capacity_mw >= -1e-6)
+    room = fixed.availability.values * fixed.capacity_mw.values - fixed.must_run_mw.values
+    possible = (room.min(axis=0) >= -1e-6) & (fixed.capacity_mw.values >= -1e-6)
     if not possible.all():
         raise InputError(
             f"The plan leaves {plant} with less capacity than none, or than its must-run needs."
-            for plant in fixed.plant.values[~possible.values]
+            for plant in fixed.plant.values[~possible]
         )
-
-
-def _label(system: System, model: Model, optimum: Optimum) -> Solution:
-    solution = make_solution(
-        system, optimum.values, bound_kind="lagrangian", status="optimal", engine="linopy"
-    )
-    bound = dual_bound_eur(system, model, optimum.values["price"], optimum.water_value)
-    return solution.assign_attrs(bound_eur=min(bound, solution.cost_eur))

@@ -37,7 +37,7 @@ OPTION_NAMES = {
 }
 
 
-class WholeUnits(NamedTuple):
+class Incumbent(NamedTuple):
     change_mw: Array
     bound_eur: float | None
     """The solver's own bound, if linopy passes it on."""
@@ -60,7 +60,7 @@ def relax(system: System, model: Model, settings: SolverSettings, threads: int) 
     return Optimum(values | {"price": np.maximum(price, 0)}, np.maximum(water_value, 0))
 
 
-def whole_units(system: System, settings: SolverSettings, threads: int) -> WholeUnits:
+def whole_units(system: System, settings: SolverSettings, threads: int) -> Incumbent:
     """Search for the plan of `discrete`, until the gap or the time limit is reached."""
     problem = build_model(system, "discrete")
     condition = _run(
@@ -73,7 +73,7 @@ def whole_units(system: System, settings: SolverSettings, threads: int) -> Whole
     if not np.allclose(units, units.round(), rtol=0, atol=1e-3):
         raise _failure(settings, "discrete", condition)
     bound = getattr(getattr(problem.solver, "report", None), "dual_bound", None)
-    return WholeUnits(
+    return Incumbent(
         units.round() * system.unit_size_mw.values + 0.0,
         bound if bound is not None and np.isfinite(bound) else None,
         None if condition == "optimal" else condition,

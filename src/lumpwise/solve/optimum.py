@@ -1,4 +1,4 @@
-"""What an engine returns for a linear programme, and the bound that its duals prove."""
+"""What an engine returns, and the bound that a linear programme's duals prove."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -19,6 +19,18 @@ class Optimum:
     """The variables of a solution, by name."""
     water_value: Array
     """EUR/MWh by step and storage: the worth of one more MWh in store."""
+
+
+@dataclass(frozen=True)
+class WholeUnits:
+    """The end of a search for the plan of `discrete`."""
+
+    optima: list[Optimum]
+    """The dispatch of the best plan, then of any others within the gap."""
+    bound_eur: float | None
+    """None if there was no choice to make."""
+    stopped_by: str | None
+    bound_kind: str = "branching"
 
 
 def relative_gap(cost_eur: float, bound_eur: float) -> float:

@@ -22,7 +22,7 @@ from lumpwise.solve.optimum import Array, Optimum
 # A variable within this share of peak load of a limit is at that limit.
 AT_LIMIT = 1e-9
 # Duals that differ by less than this, in EUR/MWh, are equal but for the engine's rounding.
-_ROUNDING = 1e-5
+_ROUNDING = 1e-4
 _COMPILE_ABOVE_CONDITIONS = 200_000
 
 
@@ -67,27 +67,34 @@ def _with_duals(optimum: Optimum, duals: Array) -> Optimum:
 
 def _conditions(system: System, optimum: Optimum) -> Conditions:
     values = optimum.values
-    tolerance = AT_LIMIT * max(float(system.demand_mw.max()), 1.0)
+    peak, highest = max(float(system.demand_mw.max()), 1.0), float(system.voll.max())
+    duals = _duals(optimum)
     size = values["price"].size + optimum.water_value.size
     price, water = np.split(np.arange(size, dtype=np.int32), [values["price"].size])
     price, water = price.reshape(values["price"].shape), water.reshape(optimum.water_value.shape)
-    least, most = np.zeros(size), np.full(size, float(system.voll.max()))
+    least, most = np.zeros(size), np.full(size, highest)
     pairs = []
 
     def price_at(zone_of: str) -> NDArray[np.int32]:
         return price[:, zone_index(system, zone_of)]
 
+    def is_away(distance: Array, pull: Array) -> NDArray[np.bool_]:
+        """An interior point leaves a gap to a limit, but one smaller than the duals' pull to it."""
+        return distance / peak > AT_LIMIT + np.maximum(pull, 0) / highest
+
     def offer(dual: Any, cost: Any, amount: Array, lower: Any, upper: Any) -> None:
         """What is taken costs at most the dual, and what is left costs at least that."""
         cost = np.broadcast_to(cost, amount.shape)
-        taken, left = amount > lower + tolerance, amount < upper - tolerance
+        margin = duals[dual] - cost
+        taken, left = is_away(amount - lower, -margin), is_away(upper - amount, margin)
         np.maximum.at(least, dual[taken], cost[taken])
         np.minimum.at(most, dual[left], cost[left])
 
     def transfer(source: Any, sink: Any, gain: Any, cost: Any, amount: Array, upper: Any) -> None:
         """gain x sink - source - cost is >= 0 where some is moved, and <= 0 where more could be."""
         gain, cost = (np.broadcast_to(array, amount.shape) for array in (gain, cost))
-        used, left = amount > tolerance, amount < upper - tolerance
+        margin = gain * duals[sink] - duals[source] - cost
+        used, left = is_away(amount, -margin), is_away(upper - amount, margin)
         pairs.append((source[used], sink[used], 1 / gain[used], cost[used] / gain[used]))
         pairs.append((sink[left], source[left], gain[left], -cost[left]))
 
@@ -156,6 +163,6 @@ def _spread(
 
 @cache
 def _compiled_spread() -> Callable[..., None]:
-    from lumpwise.solve.compiling import kernel
+    from lumpwise.solve.compiling import allocating_kernel
 
-    return kernel(_spread)
+    return allocating_kernel(_spread)

@@ -1,16 +1,14 @@
 """Solves the models of one climate year in turn, saving each as it finishes."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from lumpwise.files import write_arrays
+from lumpwise.files import read_arrays, write_arrays
 from lumpwise.model.system import MODELS, Model, System
 from lumpwise.solve.engines import solve
 from lumpwise.solve.optimum import relative_gap
+from lumpwise.solve.progress import logger as progress
 from lumpwise.solve.settings import SolverSettings
-
-progress = logging.getLogger("lumpwise.progress")
 
 
 def solve_models(
@@ -24,6 +22,7 @@ def solve_models(
     """Write `folder/<model>.nc` for each model that has none yet.
 
     The folder must belong to this system and these settings alone: what it holds is trusted.
+    `discrete` starts from the folder's `convex_hull`, and records the ranges of LOC, if it has one.
     """
     for model in models:
         path = folder / f"{model}.nc"
@@ -31,7 +30,11 @@ def solve_models(
             progress.info("%s: kept from an earlier run", model)
             continue
         progress.info("%s: solving", model)
-        solution = solve(system, model, settings, threads=threads)
+        saved_hull = folder / "convex_hull.nc"
+        hull = read_arrays(saved_hull) if model == "discrete" and saved_hull.exists() else None
+        solution = solve(
+            system, model, settings, threads=threads, hull=hull, with_ranges=hull is not None
+        )
         write_arrays(path, solution)
         progress.info(
             "%s: cost %s EUR, proven gap %.4f%%, %.1f s",

@@ -1,0 +1,198 @@
+"""One year's part of the interior point: everything but the capacities, which years may share."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lumpwise.solve.optimum import Array
+from lumpwise.solve.structured import columns
+from lumpwise.solve.structured.chain import Chain
+from lumpwise.solve.structured.columns import Direction, Network, Point, Sparse
+from lumpwise.solve.structured.interior import Measures, Reach, Scale
+from lumpwise.solve.structured.lanes import padded, zeros
+from lumpwise.solve.structured.programme import OUTSIDE, Index, Programme
+from lumpwise.solve.structured.team import ALONE, Team
+from lumpwise.solve.structured.zones import Grid, border_numbers, plan_elimination
+
+# A column that is shut in some steps keeps this width there, in MWh, so that it has an interior.
+_SLIVER = 1e-9
+_DAMPING = 1e-9
+# Sums are taken chunk by chunk, so chunks depend on the programme alone and not on the threads.
+_CHUNK_ENTRIES = 500_000
+_SHARE_ABOVE_ENTRIES = 100_000
+
+
+class Block:
+    """The methods that `interior.minimise` calls, in the order in which it does.
+
+    Vectors by plant cover the free plants: those with least < most.
+    """
+
+    def __init__(self, programme: Programme, least: Array, most: Array, team: Team = ALONE) -> None:
+        self.programme, self.least = programme, least
+        self.free = np.flatnonzero(most > least)
+        widest = programme.upper.max(axis=0)
+        plants = slice(programme.plants)
+        widest[plants] = (programme.upper[:, plants] + programme.per_mw * most).max(axis=0)
+        is_open = widest > _SLIVER
+        is_open[programme.levels], is_open[self.free] = True, False
+        self.kept = np.concatenate([self.free, np.flatnonzero(is_open)])
+
+        steps, count, rows = programme.steps, len(self.kept), programme.need.shape[1]
+        is_large = steps * count > _SHARE_ABOVE_ENTRIES
+        self.team = team if is_large else ALONE
+        chunks = min(2 * (1 + steps * count // (2 * _CHUNK_ENTRIES)), steps) if is_large else 1
+        self.chunks = list(pairwise(np.linspace(0, steps, chunks + 1).astype(int).tolist()))
+        self.scratch = [(zeros(1, count), zeros(3, len(self.free))) for _ in self.chunks]
+        self.network, grid = _lay_out(programme, self.kept, self.free, widest)
+        plant_zone = programme.sink[self.free]
+        self.chain = Chain(grid, programme.storage_zone, plant_zone, steps, self.team)
+        self.point = Point(*(zeros(steps, count) for _ in range(4)), zeros(steps + 1, rows + 1))
+        self.direction = Direction(
+            *(zeros(steps, count, dtype) for dtype in (np.float32, np.float32, np.float64)),
+            zeros(steps + 1, rows + 1),
+            zeros(1, len(self.free)),
+        )
+        self.shortfall = zeros(steps, rows + programme.storages)
+        self.blocking = np.zeros((2, steps))
+        self.best = np.empty(self.point.amount.shape), np.empty((steps, rows))
+
+    def scale(self) -> Scale:
+        programme = self.programme
+        costs = np.abs(programme.cost[0, : programme.plants + programme.zones])
+        price = float(np.quantile(costs[costs > 0], 0.25)) if costs.any() else 1.0
+        need = np.abs(programme.need[:, : programme.zones])
+        return Scale(programme.steps, price, float(need.sum()) + need.size, float(need.mean()) + 1)
+
+    def start(self, change: Array, product: float) -> Measures:
+        """Start at one price everywhere, with every product equal to `product`."""
+        programme, width = self.programme, self.point.room
+        plan = self.least.copy()
+        plan[self.free] = change
+        width[:, : len(self.kept)] = programme.upper.take(self.kept, axis=1)
+        plants = self.kept[self.kept < programme.plants]
+        width[:, : len(plants)] += programme.per_mw.take(plants, axis=1) * plan[plants]
+        np.maximum(width, _SLIVER, out=width)
+        width[:, len(self.kept) :] = _SLIVER
+        self.point.amount[:] = 0
+        self.point.duals[:-1, : programme.need.shape[1]] = self.scale().price
+        self._pass(columns.centre, float(product))
+        return self._measure()
+
+    def factor(self, plants: Index) -> Array:
+        """Factor the Newton matrix. Returns how fast these plants' rents fall with capacity."""
+        return self.chain.factor(plants) + np.diag(self.curvature[plants])
+
+    def aim(self, product: float, second_order: float, change: Array) -> Array:
+        """Begin a direction. Returns the rents that it leads to if capacities move by `change`."""
+        arguments = self.direction, self.shortfall, float(product), float(second_order)
+        _, (rent, *_) = self._pass(columns.aim, *arguments)
+        if not len(self.free):
+            return rent
+        return rent + self.chain.solve(self.shortfall, change, self.direction.duals)
+
+    def complete(self, change: Array, share: float) -> Reach:
+        """Finish the direction, with capacities that move by `change`."""
+        self.chain.solve(self.shortfall, change, self.direction.duals)
+        self.direction.change[0, : len(change)] = change
+        sums, _ = self._pass(columns.complete, self.direction, self.blocking)
+        rank = int((1 - share) * self.programme.steps - 1e-9)
+        usual = np.partition(self.blocking, rank, axis=1)[:, rank]
+        return Reach(self.blocking.max(axis=1), usual, np.sum(sums, axis=0))
+
+    def advance(self, primal: float, dual: float, keep: float) -> Measures:
+        self._pass(columns.advance, self.direction, float(primal), float(dual), float(keep))
+        return self._measure()
+
+    def remember(self) -> None:
+        """Make the present point the one that `duals` and `amounts` return."""
+        self.best[0][:] = self.point.amount
+        self.best[1][:] = self.point.duals[:-1, : self.best[1].shape[1]]
+
+    def duals(self) -> Array:
+        return self.best[1]
+
+    def amounts(self) -> Array:
+        """MWh by step, in the programme's columns."""
+        amounts = np.zeros_like(self.programme.upper)
+        amounts[:, self.kept] = self.best[0][:, : len(self.kept)]
+        return amounts
+
+    def _measure(self) -> Measures:
+        programme = self.programme
+        sums, by_plant = self._pass(columns.weigh, self.chain.weights, self.shortfall)
+        cost, products, forgone = np.sum(sums, axis=0)
+        rent, ceiling_rent, self.curvature = by_plant
+        sums, _ = self._pass(
+            columns.tally, self.shortfall, programme.storages, programme.need.shape[1]
+        )
+        imbalance, worth = np.sum(sums, axis=0)
+        cost += programme.constant
+        pairs = 2 * self.point.amount.size
+        return Measures(
+            cost, cost - forgone + worth, products, pairs, imbalance, rent, ceiling_rent
+        )
+
+    def _pass(self, kernel: Callable[..., Any], *arguments: Any) -> tuple[list[Any], Array]:
+        calls = []
+        for (scratch, by_plant), chunk in zip(self.scratch, self.chunks, strict=True):
+            by_plant[:] = 0
+            calls.append((self.network, self.point, *arguments, scratch, by_plant, *chunk))
+        results = self.team.run(kernel, calls)
+        return results, sum(by_plant for _, by_plant in self.scratch)[:, : len(self.free)]
+
+
+def _lay_out(programme: Programme, kept: Index, free: Index, widest: Array) -> tuple[Network, Grid]:
+    zones, storages, rows = programme.zones, programme.storages, programme.need.shape[1]
+    source, sink, gain = programme.source[kept], programme.sink[kept], programme.gain[kept]
+    is_level = np.arange(len(kept)) >= len(kept) - storages
+    is_link = (np.minimum(source, sink) >= 0) & (np.maximum(source, sink) < zones)
+    grid = plan_elimination(zones, list(zip(source[is_link], sink[is_link], strict=True)))
+    border = border_numbers([tuple(pair) for pair in grid.borders.tolist()])
+
+    exchange = padded(zones + len(grid.borders)) - zones
+    own, level = exchange + padded(storages), exchange + 2 * padded(storages)
+    balance, weighing = [], []
+    for column, (taken, given, share) in enumerate(zip(source, sink, gain, strict=True)):
+        ends = [(row, value) for row, value in ((taken, -1.0), (given, share)) if row != OUTSIDE]
+        if is_level[column]:
+            ends[1] = (given + storages, share)
+            weighing.append((level + taken, column, 1.0))
+        elif is_link[column]:
+            weighing.append((zones + border[taken, given], column, 1.0))
+        else:
+            weighing += [(row + own * (row >= zones), column, value**2) for row, value in ends]
+            if len(ends) == 2:
+                weighing.append((exchange + max(taken, given), column, share))
+        balance += [(row, column, value) for row, value in ends]
+
+    def aligned(values: Array, width: int = 0) -> Array:
+        array = zeros(len(values), max(width, values.shape[1]))
+        array[:, : values.shape[1]] = values
+        return array
+
+    def in_duals(row: Index) -> Index:
+        row = np.pad(row, (0, padded(len(row)) - len(row)), constant_values=OUTSIDE)
+        return np.where(row == OUTSIDE, rows, row).astype(np.int32)
+
+    network = Network(
+        need=aligned(programme.need, rows + storages),
+        per_mw=aligned(programme.per_mw[:, free]),
+        cost=aligned(programme.cost[:, kept]),
+        source=in_duals(source),
+        sink=in_duals(sink + is_level * padded(rows + 1)),
+        gain=aligned(gain[None]),
+        damping=aligned(_DAMPING / np.maximum(widest[kept], 1)[None]),
+        balance=_compress(balance, padded(rows + storages), len(kept)),
+        weighing=_compress(weighing, zones + level + padded(storages), len(kept)),
+    )
+    return network, grid
+
+
+def _compress(entries: list[tuple[Any, int, Any]], height: int, width: int) -> Sparse:
+    row, column, value = zip(*entries, strict=True)
+    matrix = sparse.csr_array((value, (row, column)), shape=(height, width))
+    return Sparse(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data)

@@ -1,0 +1,102 @@
+"""Small dense matrices in tiles of 8 x 8.
+
+At the size of one step (about 80 rows), LAPACK spends several times longer than these do.
+"""
+
+import math
+
+from lumpwise.solve.compiling import subroutine
+from lumpwise.solve.optimum import Array
+from lumpwise.solve.structured.lanes import WIDTH, load, repeat, spread, store, total
+
+
+@subroutine
+def tile_product(
+    out: Array,
+    row: int,
+    column: int,
+    left: Array,
+    right: Array,
+    first: int,
+    last: int,
+    keep: float,
+    sign: float,
+) -> None:
+    """One tile of out = keep x out + sign x left[first:last].T @ right[first:last]."""
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0.0)
+    for inner in range(first, last):
+        lanes = load(right, inner, column)
+        s0 += repeat(left, inner, row) * lanes
+        s1 += repeat(left, inner, row + 1) * lanes
+        s2 += repeat(left, inner, row + 2) * lanes
+        s3 += repeat(left, inner, row + 3) * lanes
+        s4 += repeat(left, inner, row + 4) * lanes
+        s5 += repeat(left, inner, row + 5) * lanes
+        s6 += repeat(left, inner, row + 6) * lanes
+        s7 += repeat(left, inner, row + 7) * lanes
+    sums = (s0, s1, s2, s3, s4, s5, s6, s7)
+    for offset in range(WIDTH):
+        value = sums[offset] * sign
+        if keep:
+            value += load(out, row + offset, column)
+        store(out, row + offset, column, value)
+
+
+@subroutine
+def invert_cholesky(upper: Array, root: Array, floor: Array, size: int) -> None:
+    """Find the lower triangle `root` with root.T @ root = the inverse of a positive matrix.
+
+    The matrix is given, and destroyed, in the upper tiles of `upper`. A pivot that rounding has
+    taken below floor[0] is raised to it.
+    """
+    width = upper.shape[1]
+    for top in range(0, size, WIDTH):
+        for column in range(top, width if top else 0, WIDTH):
+            tile_product(upper, top, column, upper, upper, 0, top, 1.0, -1.0)
+        for column in range(0, top, WIDTH):
+            tile_product(root, top, column, upper, root, column, top, 0.0, -1.0)
+        bottom = min(top + WIDTH, size)
+        for row in range(top, bottom):
+            store(root, row, top, 0.0)
+            root[row, row] = 1.0
+        for row in range(top, bottom):
+            scale = 1 / math.sqrt(max(upper[row, row], floor[0, row]))
+            for column in range(top, width, WIDTH):
+                lanes = load(upper, row, column) * scale
+                store(upper, row, column, lanes)
+                for below in range(row + 1, bottom):
+                    rest = load(upper, below, column) - repeat(upper, row, below) * lanes
+                    store(upper, below, column, rest)
+            for column in range(0, bottom, WIDTH):
+                lanes = load(root, row, column) * scale
+                store(root, row, column, lanes)
+                for below in range(row + 1, bottom):
+                    rest = load(root, below, column) - repeat(upper, row, below) * lanes
+                    store(root, below, column, rest)
+
+
+def packed_size(size: int) -> int:
+    return sum(row // WIDTH + 1 for row in range(size)) * WIDTH
+
+
+@subroutine
+def pack(root: Array, packed: Array, step: int, size: int) -> None:
+    at = 0
+    for row in range(size):
+        for column in range(0, row + 1, WIDTH):
+            store(packed, step, at, load(root, row, column))
+            at += WIDTH
+
+
+@subroutine
+def add_solution(packed: Array, step: int, size: int, given: Array, out: Array) -> None:
+    """out[step] += root.T @ root @ given[0], reading the packed root once."""
+    at = 0
+    for row in range(size):
+        lanes = spread(0.0)
+        for column in range(0, row + 1, WIDTH):
+            lanes += load(packed, step, at + column) * load(given, 0, column)
+        weight = total(lanes)
+        for column in range(0, row + 1, WIDTH):
+            store(out, step, column, load(out, step, column) + load(packed, step, at) * weight)
+            at += WIDTH

@@ -1,0 +1,282 @@
+"""Mehrotra's interior-point method over years that share their capacities.
+
+The years hold all that depends on time (see `block.Block`). This driver holds the capacities, adds
+up what the years report, and decides on directions and steps.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from lumpwise.errors import SolveError
+from lumpwise.solve.optimum import Array
+
+logger = logging.getLogger(__name__)
+
+TIGHT = 1e-10
+"""The relative error to aim for where prices are to be read off the result."""
+ACCEPTABLE = 2e-7
+"""A solve that rounding stops short of its aim still counts if it got this far."""
+
+_SIDES = np.array([[1.0], [-1.0]])
+_ALWAYS_COUPLED = 24
+_TO_BOUNDARY = 0.995
+_PATIENCE = 3
+
+
+class Years(Protocol):
+    """One `year.Year` for each climate year, here or in other processes."""
+
+    @property
+    def weights(self) -> Sequence[float]: ...
+
+    def call(self, method: str, *arguments: Any) -> list[Any]:
+        """The result of each year's method, such as `open` or `block.factor`."""
+
+
+@dataclass(frozen=True)
+class LocalYears:
+    members: Sequence[Any]
+    weights: Sequence[float] = (1.0,)
+
+    def call(self, method: str, *arguments: Any) -> list[Any]:
+        return [attrgetter(method)(member)(*arguments) for member in self.members]
+
+
+def weighted(years: Years, results: Sequence[Any]) -> Any:
+    """The weighted sum of the years' arrays, or of each field of their named tuples."""
+    if isinstance(results[0], tuple):
+        fields = zip(*results, strict=True)
+        return type(results[0])(*(weighted(years, field) for field in fields))
+    return sum(weight * result for weight, result in zip(years.weights, results, strict=True))
+
+
+class Scale(NamedTuple):
+    steps: float
+    price: float
+    """A usual price, EUR/MWh."""
+    energy: float
+    """All zones' need, MWh."""
+    step_energy: float
+    """One zone's usual need in one step, MWh."""
+
+
+class Measures(NamedTuple):
+    cost: float
+    bound: float
+    """On operating cost at the present capacities, from the present duals."""
+    products: float
+    pairs: float
+    imbalance: float
+    rent: Array
+    """EUR/MW by free plant, at the present duals."""
+    ceiling_rent: Array
+    """The same by the duals of the plants' limits, which the barrier keeps higher."""
+
+
+class Reach(NamedTuple):
+    """The share of a (primal, dual) value that a full step would use up."""
+
+    worst: Array
+    usual: Array
+    """The worst but for `Strategy.overshoot` of the time steps."""
+    products: Array
+    """The terms of the sum of products in the primal step, the dual step and both."""
+
+
+class Strategy(NamedTuple):
+    overshoot: float
+    """The share of time steps in which a step may overshoot a limit."""
+    keep: float
+    """The share of its distance from that limit that such a value keeps."""
+    iterations: int
+    start: float = 1.0
+
+
+# Among millions of variables a few always block the step. Letting them lag more than halves the
+# iterations, but has no proof of convergence, so the textbook rule stands behind it.
+STRATEGIES = (Strategy(0.15, 0.3, 120), Strategy(0.02, 0.3, 200, 10), Strategy(0, 0, 600, 100))
+
+
+class Outcome(NamedTuple):
+    change_mw: Array
+    cost: float
+    """Fixed costs included, as in `bound`."""
+    bound: float
+    error: float
+    """Gap and imbalance, as a share of `gross`."""
+    gross: float
+    iterations: int
+
+
+def minimise(
+    years: Years,
+    fixed_cost: Array,
+    least: Array,
+    most: Array,
+    tolerance: float = TIGHT,
+    enough: Callable[[Outcome], bool] = lambda _: False,
+) -> Outcome:
+    """The least-cost change within the limits. The years' blocks keep its duals and amounts.
+
+    `enough` sees every iterate, and may end the solve early.
+    """
+    years.call("open", least, most)
+    for strategy in STRATEGIES:
+        with np.errstate(all="ignore"):
+            outcome, ended = _Path(years, fixed_cost, least, most, strategy).follow(
+                tolerance, enough
+            )
+        if ended or outcome.error <= ACCEPTABLE:
+            return outcome
+        logger.info("The interior point stalled at %.1e; taking shorter steps.", outcome.error)
+    raise SolveError(
+        f"The structured engine could not get its error below {outcome.error:.1e}. Check that every "
+        "storage can reach its final level and that no cost or capacity is out by many orders of "
+        "magnitude, or set solver.engine: linopy."
+    )
+
+
+class _Move(NamedTuple):
+    slack: Array
+    dual: Array
+    worst: Array
+    """Longest (primal, dual) steps that overshoot nowhere."""
+    usual: Array
+    products: Array
+
+
+class _Path:
+    """One run. `slack` and `dual` have a row for the capacities' lower limits and one for upper."""
+
+    def __init__(
+        self, years: Years, fixed_cost: Array, least: Array, most: Array, strategy: Strategy
+    ) -> None:
+        self.years, self.strategy, self.fixed_cost, self.least = years, strategy, fixed_cost, least
+        self.free = np.flatnonzero(most > least)
+        self.scale: Scale = self._sum("scale")
+        # A capacity faces a barrier term in every step, so its own limits must weigh as many.
+        self.weight = max(1.0, 0.1 * self.scale.steps)
+        product = strategy.start * self.scale.price * self.scale.step_energy
+        self.slack = np.tile((most - least)[self.free] / 2, (2, 1))
+        self.dual = self.weight * product / self.slack
+        self.measures: Measures = self._sum("start", least[self.free] + self.slack[0], product)
+        self.drift = np.full(len(self.free), np.inf)
+
+    def follow(self, tolerance: float, enough: Callable[[Outcome], bool]) -> tuple[Outcome, bool]:
+        best = outcome = self._outcome(0)
+        for iteration in range(self.strategy.iterations):
+            outcome = self._outcome(iteration)
+            logger.debug(
+                "%d %.10e %.10e %.1e %.1e %.1e %d",
+                iteration,
+                *outcome[1:4],
+                self.measures.imbalance,
+                self.measures.products / self.measures.pairs,
+                len(getattr(self, "coupled", [])),
+            )
+            if not math.isfinite(outcome.error):
+                break
+            ended = outcome.error <= tolerance or enough(outcome)
+            if ended or outcome.error <= best.error:
+                best = outcome
+                if ended or outcome.error <= ACCEPTABLE:
+                    self.years.call("block.remember")
+            if ended:
+                return outcome, True
+            if best.error <= ACCEPTABLE and iteration > best.iterations + _PATIENCE:
+                break
+            if (
+                best.error <= 20 * tolerance
+                and self.measures.products < 0.1 * tolerance * best.gross
+            ):
+                break  # What is left of the error is rounding.
+            try:
+                self._iterate()
+            except np.linalg.LinAlgError:
+                break
+        return best, False
+
+    def _sum(self, method: str, *arguments: Any) -> Any:
+        return weighted(self.years, self.years.call(f"block.{method}", *arguments))
+
+    def _outcome(self, iteration: int) -> Outcome:
+        measures, change = self.measures, self.least.copy()
+        change[self.free] += self.slack[0]
+        net = self.fixed_cost[self.free] - measures.rent
+        fixed = float(self.fixed_cost @ change)
+        cost = measures.cost + fixed
+        bound = measures.bound + fixed - (_SIDES * net * self.slack).max(axis=0).sum()
+        gross = abs(measures.cost) + abs(fixed) + 0.01 * self.scale.price * self.scale.energy
+        error = (abs(cost - bound) + self.scale.price * measures.imbalance) / gross
+        return Outcome(change, float(cost), float(bound), float(error), float(gross), iteration)
+
+    def _iterate(self) -> None:
+        measures = self.measures
+        pairs = measures.pairs + self.weight * self.slack.size
+        mean = (measures.products + np.vdot(self.slack, self.dual)) / pairs
+        self._factor()
+
+        affine = self._direction(0.0, 0.0, np.zeros_like(self.slack))
+        primal, dual = affine.usual
+        foreseen = mean + affine.products @ [primal, dual, primal * dual] / pairs
+        target = mean * min(max((max(foreseen, 0) / mean) ** 2, 0.02), 0.5)
+        # Products that vanish long before the imbalance does leave no room to remove it.
+        target = max(
+            target, min(0.8 * mean, TUNE["tie"] * self.scale.price * measures.imbalance / pairs)
+        )
+        trust = min(1, TUNE["so"] * min(primal, dual))
+        targets = self.weight * target - trust * affine.slack * affine.dual
+        move = self._direction(target, trust, targets)
+
+        is_clear = (move.worst >= TUNE["clear"] * move.usual).all()
+        primal, dual = move.worst if is_clear else move.usual
+        keep = 0.0 if is_clear else self.strategy.keep
+        self.slack = self.slack + primal * move.slack
+        self.dual = self.dual + dual * move.dual
+        self.measures = self._sum("advance", primal, dual, keep)
+        self.drift = np.abs(self.measures.ceiling_rent - measures.ceiling_rent)
+
+    def _factor(self) -> None:
+        """A plant held at a limit by far more than its rent still moves is left out of the Schur
+        complement, the costliest part. It follows its rent one iteration late, and may return.
+        """
+        net = self.fixed_cost[self.free] - self.measures.ceiling_rent
+        near = np.where(net > 0, self.slack[0], self.slack[1]) / self.slack.sum(axis=0)
+        settled = (
+            (np.abs(net) > TUNE["drift"] * self.drift)
+            & (np.abs(net) > TUNE["net"] * self.fixed_cost[self.free])
+            & (near < TUNE["near"])
+            & (len(net) > _ALWAYS_COUPLED)
+        )
+        self.coupled = np.flatnonzero(~settled)
+        self.stiffness = (self.dual / self.slack).sum(axis=0)
+        schur = self._sum("factor", self.coupled) + np.diag(self.stiffness[self.coupled])
+        self.schur = schur + np.diag(1e-13 * np.diag(schur))
+
+    def _direction(self, product: float, second_order: float, targets: Array) -> _Move:
+        push = (_SIDES * targets / self.slack).sum(axis=0) - self.fixed_cost[self.free]
+        change = (push + self.measures.ceiling_rent) / self.stiffness
+        change[self.coupled] = 0
+        rent = self._sum("aim", product, second_order, change)
+        change[self.coupled] = np.linalg.solve(self.schur, (push + rent)[self.coupled])
+        reaches = self.years.call("block.complete", change, self.strategy.overshoot)
+
+        d_slack = _SIDES * change
+        d_dual = (targets - self.dual * d_slack) / self.slack - self.dual
+        own = [np.max(-d_slack / self.slack, initial=0), np.max(-d_dual / self.dual, initial=0)]
+        worst, usual = (
+            _TO_BOUNDARY / np.max([own, [_TO_BOUNDARY] * 2, *used], axis=0)
+            for used in ([each.worst for each in reaches], [each.usual for each in reaches])
+        )
+        terms = np.vdot(d_slack, self.dual), np.vdot(self.slack, d_dual), np.vdot(d_slack, d_dual)
+        products = weighted(self.years, [each.products for each in reaches]) + terms
+        return _Move(d_slack, d_dual, worst, usual, products)
+
+
+TUNE = dict(tie=0.03, so=1, clear=0.7, drift=3, net=0.02, near=0.2)

@@ -1,0 +1,116 @@
+"""Turns an interior point into a dispatch that is feasible, so that its cost bounds the optimum.
+
+An interior point stays a hair inside every limit, and misses the balances by as little.
+"""
+
+import numpy as np
+
+from lumpwise.model.system import System, net_demand_mw, zone_index
+from lumpwise.solve.optimum import Array, Optimum
+from lumpwise.solve.structured.programme import PARTS
+
+# What is left of a zero, in MW.
+_DUST = 1e-7
+
+
+def snap_to_limits(change_mw: Array, least: Array, most: Array) -> Array:
+    """A change that is within rounding of a limit is that limit."""
+    nearest = np.where(change_mw - least < most - change_mw, least, most)
+    return np.where(np.abs(change_mw - nearest) < 100 * _DUST, nearest, change_mw)
+
+
+def to_optimum(system: System, change_mw: Array, amounts: Array, duals: Array) -> Optimum:
+    """Name the programme's columns, in place, and put those that nearly are at their limits."""
+    zones, stores = system.sizes["zone"], system.sizes["storage"]
+    sizes = [system.sizes["plant"], zones, zones, system.sizes["link"], stores, stores, stores]
+    amounts[:, : sum(sizes)] /= system.hours.values[:, None]
+    amounts[amounts < _DUST] = 0
+    values = dict(zip(PARTS, np.split(amounts, np.cumsum(sizes), axis=1), strict=True))
+    available = system.availability.values * (system.capacity_mw.values + change_mw)
+    values["output_mw"] += system.must_run_mw.values
+    values["level_mwh"][-1] += system.final_mwh.values
+    for name, limit in (
+        ("output_mw", available),
+        ("unserved_mw", system.demand_mw.values),
+        ("flow_mw", system.link_mw.values),
+        ("discharge_mw", system.max_discharge_mw.values),
+        ("charge_mw", system.max_charge_mw.values),
+        ("level_mwh", system.energy_mwh.values),
+    ):
+        np.copyto(values[name], limit, where=values[name] > np.maximum(limit - _DUST, limit / 2))
+    values |= {"change_mw": change_mw, "price": np.maximum(duals[:, :zones], 0)}
+    return Optimum(values, np.maximum(duals[:, zones:], 0))
+
+
+def close_balances(system: System, optimum: Optimum) -> Optimum:
+    """The nearest dispatch that meets every balance, at whatever that costs."""
+    values = {name: array.copy() for name, array in optimum.values.items()}
+    if system.sizes["storage"]:
+        _close_storage(system, values)
+    _cancel_round_trips(system, values)
+    _close_zones(system, values)
+    return Optimum(values, optimum.water_value)
+
+
+def _close_storage(system: System, values: dict[str, Array]) -> None:
+    """Follow the levels through the year: hold back what would be missed, spill what overflows."""
+    hours = system.hours.values[:, None]
+    received = hours * (system.inflow_mw.values + system.efficiency.values * values["charge_mw"])
+    released = hours * (values["discharge_mw"] + values["spill_mw"])
+    still_to_come = np.cumsum(received[::-1], axis=0)[::-1] - received
+    lowest = np.maximum(system.final_mwh.values - still_to_come, 0)
+    level, energy = system.initial_mwh.values, system.energy_mwh.values
+    for step in range(len(hours)):
+        filled = level + received[step]
+        level = np.minimum(np.maximum(filled - released[step], lowest[step]), energy)
+        values["level_mwh"][step] = level
+        released[step] = filled - level
+    released = np.maximum(released / hours, 0)
+    values["discharge_mw"] = np.minimum(values["discharge_mw"], released)
+    values["spill_mw"] = released - values["discharge_mw"]
+
+
+def _cancel_round_trips(system: System, values: dict[str, Array]) -> None:
+    """Where waste is free an interior point takes some of every kind, which would mislead."""
+    both = np.minimum(values["charge_mw"], values["discharge_mw"])
+    values["charge_mw"] -= both
+    values["discharge_mw"] -= both
+    values["spill_mw"] += both * (1 - system.efficiency.values)
+    for storage, zone in enumerate(zone_index(system, "storage_zone")):
+        dumped = np.minimum(values["discharge_mw"][:, storage], values["surplus_mw"][:, zone])
+        values["discharge_mw"][:, storage] -= dumped
+        values["surplus_mw"][:, zone] -= dumped
+        values["spill_mw"][:, storage] += dumped
+    ends = list(zip(system.link_from.values, system.link_to.values, strict=True))
+    for link, (start, end) in enumerate(ends):
+        if start < end and (end, start) in ends:
+            pair = [link, ends.index((end, start))]
+            values["flow_mw"][:, pair] -= values["flow_mw"][:, pair].min(axis=1, keepdims=True)
+
+
+def _close_zones(system: System, values: dict[str, Array]) -> None:
+    """Meet a shortfall from spare output, cheapest first, and only then by leaving it unserved."""
+    in_zone = np.eye(system.sizes["zone"])
+    plant_zone = zone_index(system, "plant_zone")
+    towards = in_zone[zone_index(system, "link_to")] - in_zone[zone_index(system, "link_from")]
+    short = (
+        net_demand_mw(system).values
+        - values["output_mw"] @ in_zone[plant_zone]
+        - (values["discharge_mw"] - values["charge_mw"])
+        @ in_zone[zone_index(system, "storage_zone")]
+        - values["flow_mw"] @ towards
+        - values["unserved_mw"]
+    )
+    capacity = system.capacity_mw.values + values["change_mw"]
+    availability = system.availability.values
+    for plant in np.argsort(system.marginal_cost.values, kind="stable"):
+        output, missing = values["output_mw"][:, plant], short[:, plant_zone[plant]]
+        added = np.maximum(
+            np.minimum(missing, availability[:, plant] * capacity[plant] - output), 0
+        )
+        output += added
+        missing -= added
+    short[np.abs(short) < _DUST] = 0
+    unserved = np.clip(values["unserved_mw"] + short, 0, system.demand_mw.values)
+    values["surplus_mw"] = np.maximum(unserved - values["unserved_mw"] - short, 0)
+    values["unserved_mw"] = unserved

@@ -1,0 +1,105 @@
+"""One climate year, with all that the engine remembers of it between solves."""
+
+import numpy as np
+
+from lumpwise.model.system import System
+from lumpwise.solve.optimum import Array, Optimum
+from lumpwise.solve.structured.block import Block
+from lumpwise.solve.structured.pieces import (
+    Excess,
+    Piece,
+    critical_steps,
+    make_piece,
+    weak_regions,
+)
+from lumpwise.solve.structured.programme import Cut, make_programme
+from lumpwise.solve.structured.repair import to_optimum
+from lumpwise.solve.structured.team import ALONE, Team
+
+_PARTS = 24
+_LEAST_STEPS_A_PART = 12
+
+
+class Year:
+    """What `interior.Years` calls. Arguments and results are small, except those of `optimum`."""
+
+    def __init__(self, system: System, team: Team = ALONE) -> None:
+        self.system, self.team = system, team
+        self.programme = make_programme(system)
+        self.kept: dict[bytes, Optimum] = {}
+        self.pieces: list[Piece] = []
+
+    def open(self, least: Array, most: Array) -> None:
+        """Lay out `block` for these limits on the change of capacity."""
+        vars(self).pop("block", None)  # Free its memory first.
+        self.block = Block(self.programme, least, most, self.team)
+
+    def keep(self, change_mw: Array, others: list[Array] | None = None) -> None:
+        """Keep the last solve's result under its plan, and forget all but those of `others`."""
+        keys = [plan.tobytes() for plan in others or []]
+        self.kept = {key: self.kept[key] for key in keys if key in self.kept}
+        amounts, duals = self.block.amounts(), self.block.duals()
+        del self.block
+        self.kept[change_mw.tobytes()] = to_optimum(self.system, change_mw, amounts, duals)
+
+    def optimum(self, change_mw: Array) -> Optimum:
+        return self.kept[change_mw.tobytes()]
+
+    def anchor(self, hull: Optimum | None = None) -> Cut:
+        """Take the convex hull's duals (by default, the last solve's) as the base of all pieces."""
+        if hull is None:
+            self.base = self.block.duals()
+        else:
+            self.base = np.hstack([hull.values["price"], hull.water_value])
+        self.stress = np.zeros((self.programme.steps, self.programme.zones))
+        return self.programme.cut(self.base)
+
+    def cut(self) -> Cut:
+        """The last solve's cut. Also notes where its prices left the hull's."""
+        duals, zones = self.block.duals(), self.programme.zones
+        self.stress = np.maximum(self.stress, np.abs(duals - self.base)[:, :zones])
+        return self.programme.cut(duals)
+
+    def size(self) -> tuple[int, int]:
+        """Steps and columns."""
+        return self.programme.steps, len(self.programme.gain)
+
+    def weak_plants(self, unit_mw: Array) -> Array:
+        """Find the weakly linked regions, and say which plants are in one."""
+        programme = self.programme
+        self.regions = weak_regions(programme, self.system.hours.values, unit_mw)
+        self.weak = np.any([np.zeros(programme.zones, bool), *self.regions], axis=0)
+        return self.weak[programme.sink[: programme.plants]]
+
+    def split(self, share: float) -> None:
+        """Make the pieces: all zones in this share of the steps, and weak regions in the rest."""
+        programme, hours = self.programme, self.system.hours.values
+        everywhere, steps = np.ones(programme.zones, bool), np.arange(programme.steps)
+        # A weak zone's prices move in many steps, which its own piece covers at less cost.
+        stress = hours * (self.stress @ np.where(self.weak, 1e-3, 1.0))
+        critical = critical_steps(stress, round(share * programme.steps))
+        rest, no_breaks = np.setdiff1d(steps, critical), steps[:0]
+        self.pieces = []
+        if len(critical):
+            breaks = no_breaks if len(rest) else self._calm_steps(stress)
+            self.pieces.append(
+                make_piece(programme, self.base, everywhere, critical, breaks, _PARTS)
+            )
+            self.pieces[0].team = ALONE if len(rest) else self.team
+        if len(rest):
+            self.pieces += [
+                make_piece(programme, self.base, region, rest, no_breaks, 1)
+                for region in self.regions
+            ]
+
+    def excess(self, change_mw: Array) -> Excess:
+        """The cuts of all parts of all pieces at a plan."""
+        none = Excess(np.zeros(0), np.zeros((0, len(change_mw))))
+        found = self.team.run(Piece.excess, [(piece, change_mw) for piece in self.pieces])
+        return Excess(*map(np.concatenate, zip(none, *found, strict=True)))
+
+    def _calm_steps(self, stress: Array) -> Array:
+        """The calmest step in each stretch of the year: there a break loses least."""
+        count = min(_PARTS - 1, len(stress) // _LEAST_STEPS_A_PART)
+        stretches = np.array_split(np.arange(len(stress)), max(count, 1))
+        return np.array([steps[np.argmin(stress[steps])] for steps in stretches])
