@@ -17,7 +17,7 @@ dependencies:
       - brotli==1.2.1 ; platform_python_implementation == 'CPython'
       - brotlicffi==1.2.1.0 ; platform_python_implementation == 'PyPy'
       - certifi==2026.10.19.post1
-      - cffi==2.1.1 ; platform_python_implementation == 'PyPy'
+      - cffi==2.1.1
       - cftime==1.6.7
       - charset-normalizer==3.5.3
       - click==8.5.1
@@ -28,6 +28,7 @@ dependencies:
       - connection-pool==0.0.3
       - contourpy==1.3.3 ; python_full_version < '3.12'
       - contourpy==1.4.0 ; python_full_version >= '3.12'
+      - cryptography==51.0.1
       - cycler==0.12.1
       - dask==2026.11.0
       - deprecation==2.1.0
@@ -89,7 +90,7 @@ dependencies:
       - py7zr==1.1.4
       - pyarrow==27.0.0
       - pybcj==1.0.8
-      - pycparser==3.12 ; implementation_name != 'PyPy' and platform_python_implementation == 'PyPy'
+      - pycparser==3.12 ; implementation_name != 'PyPy'
       - pycryptodomex==3.24.2
       - pydantic==2.14.4
       - pydantic-core==2.50.5
