@@ -99,12 +99,16 @@ def test_an_exported_solution_reads_back_with_the_same_optimum(tmp_path):
     assert solve(again, "discrete", EXACT).cost_eur == pytest.approx(solution.cost_eur, rel=1e-7)
 
 
-def test_the_smallest_network(tmp_path):
+def test_the_smallest_network_is_read_and_logging_left_alone(tmp_path, monkeypatch):
     n = pypsa.Network()
     n.add("Bus", "A")
     n.add("Load", "load", bus="A", p_set=60)
     n.add("Generator", "g", bus="A", p_nom_extendable=True, p_nom_max=99, capital_cost=2)
-    dataset = read_dataset(saved(n, tmp_path / "grid"))
+    folder = saved(n, tmp_path / "grid")
+    with monkeypatch.context() as patch:
+        patch.setattr(logging.root, "handlers", [])
+        dataset = read_dataset(folder)
+        assert logging.root.handlers == []
     assert list(dataset.years) == layout.climate_years(tmp_path / "grid") == [2001]
     assert dataset.plants[["unit_size_mw", "max_build_mw"]].values.tolist() == [[1, 99]]
     assert "have no p_nom_mod" in dataset.warnings[0]

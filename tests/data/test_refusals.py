@@ -88,7 +88,7 @@ ONE_FAULT = [
     ({"plants.csv": None, "plants.parquet": "text"}, "is not a readable Parquet file"),
     ({"plants.csv": None, "plants.xlsx": b"PK\x03\x04cut"}, "is not a readable .xlsx"),
     ({"Plants.xlsx": FILES["plants.csv"]}, "is a second plants table"),
-    ({"demand_response.csv": None, "demand_respons.csv": "x"}, "Save it as demand_response.csv"),
+    ({"links.csv": None, "link.csv": "x"}, "Save it as links.csv"),
     ({"demand_response.csv": None, "demand_response.ods": "x"}, "would not be read"),
     ({"years/2009/mustrun.csv.csv": "x"}, "Save it as must_run.csv"),
     ({"years/2O10/demand.csv": "x"}, "years/2O10: is not named for a year"),

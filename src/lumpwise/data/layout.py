@@ -27,6 +27,8 @@ class Listing:
     files: dict[str, Path] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unread: set[str] = field(default_factory=set)
+    """Tables that are required but absent, or seem to be there under a wrong name."""
 
 
 def is_network(path: Path) -> bool:
@@ -114,12 +116,14 @@ def list_tables(folder: Path, names: Sequence[str]) -> Listing:
             (name for name in absent if header_key(name) in header_key(stem)), None
         )
         if meant and (_is_data(file) or header_key(stem) == header_key(meant)):
+            listing.unread.add(meant)
             listing.problems.append(
                 f"{file}: would not be read. Save it as {meant}.csv, .xlsx or .parquet, "
                 "or move it out of the dataset."
             )
         elif _is_data(file):
             listing.warnings.append(f"{file}: is not read. Tables here are {', '.join(names)}.")
+    listing.unread.update(name for name in absent if name in REQUIRED)
     listing.problems += [
         f"{folder}: has no {name} table ({name}.csv, .xlsx or .parquet)."
         for name in absent

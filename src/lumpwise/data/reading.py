@@ -54,6 +54,7 @@ def _read_folder(path: Path, wanted: list[int] | None) -> Dataset:
     def note(listing: layout.Listing) -> dict[str, Path]:
         review.problems += [_label(path, problem) for problem in listing.problems]
         review.warnings += [_label(path, warning) for warning in listing.warnings]
+        review.unread |= listing.unread
         return listing.files
 
     tables = sources(path, layout.TABLES)

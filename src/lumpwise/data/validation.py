@@ -30,6 +30,8 @@ class Review:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: list[Findings] = field(default_factory=list)
+    unread: set[str] = field(default_factory=set)
+    """Tables whose file is missing or misnamed."""
 
     def open(self, name: str) -> Findings:
         self.files.append(Findings(name))
@@ -69,7 +71,10 @@ def assemble(
     _check_together(readable, findings)
 
     # Where a table's names are unknown, series are not blamed for matching none of them.
-    names = {name: _names(name, table, name in sources) for name, table in tables.items()}
+    names = {
+        name: None if name in review.unread else _names(name, table)
+        for name, table in tables.items()
+    }
     years: dict[int, Any] = {
         climate_year: check_year(
             {name: (source, review.open(label)) for name, (label, source) in series.items()}, names
@@ -84,8 +89,8 @@ def assemble(
     return replace(dataset, warnings=(*warnings, *_unequal_years(years)))
 
 
-def _names(name: str, table: pd.DataFrame | None, is_given: bool) -> list[str] | None:
-    if table is None or (name in ("zones", "plants") and not is_given):
+def _names(name: str, table: pd.DataFrame | None) -> list[str] | None:
+    if table is None:
         return None
     keys = table[list(TABLE_SCHEMAS[name].unique or [])].dropna()
     return None if keys.empty and (len(table) or name == "zones") else labels(keys)

@@ -1,6 +1,7 @@
 """Read a PyPSA network as a dataset of one climate year."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -80,13 +81,19 @@ def read_network(path: Path) -> Dataset:
 
 @contextmanager
 def _offline_and_quiet() -> Iterator[None]:
-    logger = logging.getLogger("pypsa")
+    """PyPSA looks for updates, and takes over a root logger that has no handler."""
+    logger, placeholder = logging.getLogger("pypsa"), logging.NullHandler()
     level = logger.level
     logger.setLevel(logging.ERROR)
+    logging.root.addHandler(placeholder)
     try:
-        with pypsa.option_context("general.allow_network_requests", False):
+        with (
+            pypsa.option_context("general.allow_network_requests", False),
+            warnings.catch_warnings(action="ignore", category=FutureWarning),
+        ):
             yield
     finally:
+        logging.root.removeHandler(placeholder)
         logger.setLevel(level)
 
 
