@@ -7,7 +7,7 @@ dataset:
   zones: 4
 climate_years: [1]
 time:
-  step_hours: 12
+  step_hours: 2
 capacity_markets:
   national:
 cross_border:

@@ -7,11 +7,11 @@ dataset:
   zones: 4
 climate_years: [1]
 time:
-  step_hours: 12
+  step_hours: 2
 capacity_markets:
   inelastic:
 price_cap:
-  eur_per_mwh: 500
+  eur_per_mwh: 1000
   scarcity_adder:
     error_share: 0.01
   theory: {}

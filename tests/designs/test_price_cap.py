@@ -80,6 +80,19 @@ def test_the_market_builds_what_screening_curves_give_at_the_cap(tables):
     assert tables["price_cap_costs"].welfare_loss_eur.tolist() == pytest.approx([loss, loss])
 
 
+def test_demand_response_at_exactly_the_cap_runs_before_load_is_shed(tmp_path):
+    system = screening_system(
+        plant_kind=["existing", "demand_response"],
+        capacity_mw=[800, 120],
+        marginal_cost=[20, 1000],
+        max_build_mw=0.0,
+    )
+    year = SolvedYear(system, **dict.fromkeys(MODELS, solve(system, "discrete", EXACT)))
+    for cap, unserved in ((1000, 2 * 80 + 6 * 30), (999, 2 * 200 + 6 * 150 + 30 * 100)):
+        built = analysis.market_plans(year, cap, Context(MarketSettings(), EXACT, tmp_path))
+        assert HOURS @ built["discrete"].unserved_mw.values[:, 0] == pytest.approx(unserved)
+
+
 def test_proposition_4_the_missing_money_is_the_capacity_price(tables):
     missing = 50_000 - 8 * (1000 - 100)
     zone = tables["price_cap_zones"].iloc[0]

@@ -53,7 +53,8 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Table(
         "creti_fabra_choices",
         "The regulator's best capacity market, and its gain over none for each MW of peak demand. "
-        f"Raising the monopolist's energy cap to the foreign price would gain {number(spike)} "
+        "Raising the monopolist's energy cap to the foreign price instead would "
+        f"{'gain' if spike > 0 else 'lose'} {number(abs(spike))} "
         f"{_PRICE_UNIT} (Lemma 5). Under tradable rights imports cover every shortfall, so there "
         "is no threshold.",
         choices.replace({"supply": _SUPPLY, "rights": _RIGHTS}),

@@ -26,7 +26,7 @@ _EQUILIBRIA = {
     "rationing": ("B: rationing", charts.RED),
 }
 _REGIMES = {
-    "off_peak": ("Off peak", "white"),
+    "off_peak": ("The off-peak", "white"),
     "reserve_shedding": ("Reserve shedding", "#e9f0f7"),
     "load_shedding": ("Load shedding", "#fbeedd"),
 }
@@ -64,6 +64,18 @@ def _blocks(results: Results) -> Iterator[Block]:
     )
     if len(states := tables.get("joskow_tirole_states", pd.DataFrame())):
         yield Heading("The limit with more states")
+        yield Table(
+            "joskow_tirole_second_best",
+            "The second best with more states. Insensitive consumers are cut off where the price "
+            "passes their value of lost load (Proposition 2).",
+            states.drop_duplicates("state"),
+            {
+                "state": "State",
+                "state_hours": "Length",
+                "optimal_eur_per_mwh": "Spot price",
+                "served_share": Column("Insensitive load served", unit="%"),
+            },
+        )
         error = (states.signal_eur_per_mwh - states.optimal_eur_per_mwh).abs().round(6)
         cases = states.assign(error_eur_per_mwh=error).groupby("market_power_states").max()
         yield Table(
@@ -96,8 +108,8 @@ def _blocks(results: Results) -> Iterator[Block]:
         "joskow_tirole_reserves",
         f"After Figure 3. At the optimal capacity of {power(reserves.capacity_mw.iloc[0])}, "
         f"reserves fall from {percent(reserves.reserve_ratio.max())} to "
-        f"{percent(reserves.reserve_ratio.min())} of load before any load is shed. The year has "
-        + listed(f"{number(h)} h of {_REGIMES[name][0].lower()}" for name, h in hours.items())
+        f"{percent(reserves.reserve_ratio.min())} of load before any load is shed. The year spends "
+        + listed(f"{number(h)} h in {_REGIMES[name][0].lower()}" for name, h in hours.items())
         + " (Proposition 8).",
         partial(_draw_reserves, reserves),
     )
@@ -124,11 +136,15 @@ def _draw_rationing(demand: pd.DataFrame, equilibria: pd.DataFrame, canvas: Canv
     price = demand.peak_eur_per_mwh
     left.plot(demand.sensitive_mw / factor, price, ":", color=charts.GREY, label="Sensitive demand")
     left.plot(demand.demand_mw / factor, price, color=charts.BLUE, label="All demand")
-    for regime, rows in equilibria.groupby("regime", sort=False):
-        (name, color), swept, own = _EQUILIBRIA[regime], rows[~rows.as_given], rows[rows.as_given]
-        right.plot(swept.peakers_cost_eur_per_mwh, swept.peak_eur_per_mwh, color=color, label=name)
-        right.plot(own.peakers_cost_eur_per_mwh, own.peak_eur_per_mwh, "o", color=color)
-        left.plot(own.peak_load_mw / factor, own.peak_eur_per_mwh, "o", color=color)
+    for regime, rows in equilibria[~equilibria.as_given].groupby("regime", sort=False):
+        (name, color), example = _EQUILIBRIA[regime], rows.iloc[len(rows) // 4]
+        right.plot(rows.peakers_cost_eur_per_mwh, rows.peak_eur_per_mwh, color=color, label=name)
+        places = {left: example.peak_load_mw / factor, right: example.peakers_cost_eur_per_mwh}
+        for axes, x in places.items():
+            axes.plot(x, example.peak_eur_per_mwh, "o", color=color)
+            axes.annotate(
+                name[0], (x, example.peak_eur_per_mwh), (3, 4), textcoords="offset points"
+            )
     left.set(xlabel=f"Peak load, {unit}", ylabel="Peak price, EUR/MWh", xlim=0, ylim=0)
     right.set(xlabel="Long-run cost of peakers, EUR/MWh")
     charts.legend(canvas)

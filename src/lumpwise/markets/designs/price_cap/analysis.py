@@ -29,6 +29,8 @@ from lumpwise.workflow.analyses import Context
 logger = logging.getLogger(__name__)
 
 _COMPARED: tuple[Model, ...] = ("continuous", "discrete")
+# A plant that costs exactly the cap is made this much cheaper, so that it runs before load is shed.
+_TIE_BREAK = 1e-3
 
 
 def analyse(year: SolvedYear, settings: PriceCapSettings, context: Context) -> Tables:
@@ -79,7 +81,11 @@ def market_plans(year: SolvedYear, cap: float, context: Context) -> dict[Model, 
     if cap >= year.system.voll.max():
         logger.warning("price_cap: %g EUR/MWh is not below VOLL, so it changes no plan.", cap)
         return {model: getattr(year, model) for model in _COMPARED}
-    system = year.system.assign(voll=year.system.voll.clip(max=cap))
+    cost = year.system.marginal_cost
+    system = year.system.assign(
+        voll=year.system.voll.clip(max=cap),
+        marginal_cost=cost.where(cost != cap, cap * (1 - _TIE_BREAK)),
+    )
     folder = context.solves / f"price-cap-{float(cap)!r}"
     solve_models(system, context.solver, folder, models=MODELS, threads=context.threads)
     return {model: files.read_arrays(folder / f"{model}.nc") for model in _COMPARED}
