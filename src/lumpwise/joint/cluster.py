@@ -4,36 +4,42 @@ A year stays on its worker, and only small messages travel. Every call that chan
 noted, so when a worker is lost its years are sent to others and the calls are made again.
 """
 
+import io
 import logging
 import time
-import uuid
+import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
-from distributed import Client, Future, KilledWorker, LocalCluster, wait
-from distributed.comm import CommClosedError
+import cloudpickle
+import dask
+from distributed import Actor, BaseActorFuture, Client, Future, KilledWorker, LocalCluster
 from numpy.typing import ArrayLike
 
 from lumpwise.errors import InputError, SolveError
 from lumpwise.joint.settings import JointSettings
 from lumpwise.joint.years import Result, Source, Year, Years, read_system
-from lumpwise.model.system import System
 
 logger = logging.getLogger(__name__)
 
-Call: TypeAlias = tuple[Callable[..., Any], tuple[Any, ...]]
-
 _LOOPBACK = "127.0.0.1"
-_POLL_SECONDS = 0.5
+_NO_WEB_PAGES: dict[str, Any] = {
+    f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")
+}
+_POLL_SECONDS = 1.0
 _CONNECT_SECONDS = 30
 _MOST_LOSSES_A_YEAR = 3
-_GONE = object()
 
-# On each worker. A future would not do: dask may move it to disk while a call changes it.
-_HELD: dict[str, Year] = {}
+
+class Place(NamedTuple):
+    """Where a year is held."""
+
+    worker: str
+    future: Future
+    host: Actor
 
 
 @contextmanager
@@ -48,18 +54,24 @@ def spread(
     settings = settings or JointSettings()
     with ExitStack() as stack:
         if settings.scheduler:
-            client, each = stack.enter_context(_connect(settings.scheduler)), None
+            client, each = (
+                stack.enter_context(_connect(settings.scheduler, settings.wait_seconds)),
+                None,
+            )
         else:
             workers = settings.local_workers(len(sources), threads)
-            cluster = stack.enter_context(local_cluster(workers))
-            client = stack.enter_context(Client(cluster, set_as_default=False))
+            stack.enter_context(dask.config.set(_NO_WEB_PAGES))
+            cluster = stack.enter_context(_local_cluster(workers))
+            client = stack.enter_context(
+                Client(cluster, set_as_default=False, direct_to_workers=True)
+            )
             each = -(-threads // workers)
         years = ClusterYears(client, sources, weights, each, settings.wait_seconds)
         stack.callback(years.close)
         yield years
 
 
-def local_cluster(workers: int) -> LocalCluster:
+def _local_cluster(workers: int) -> LocalCluster:
     """Whoever reaches a scheduler can run code as its owner. So this one listens on loopback only,
     and admits only holders of keys made for this run.
     """
@@ -76,9 +88,9 @@ def local_cluster(workers: int) -> LocalCluster:
     )
 
 
-def _connect(address: str) -> Client:
+def _connect(address: str, seconds: float) -> Client:
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=min(seconds, _CONNECT_SECONDS), set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"joint.scheduler: no dask scheduler answers at {address} ({error}). Start one with "
@@ -99,22 +111,22 @@ class ClusterYears(Years):
     ) -> None:
         super().__init__(sources, weights)
         self.client, self.threads, self.wait_seconds = client, threads, wait_seconds
-        self.homes: dict[int, str] = {}
-        """The address of the worker that holds each year."""
+        self.places: dict[int, Place] = {}
         self.losses: Counter[int] = Counter()
-        self._session = uuid.uuid4().hex
-        self._journal: list[Call] = []
+        self._lost: set[str] = set()
+        self._journal: list[bytes] = []
 
     def ask(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
-        return self._call(range(len(self.sources)), (function, arguments))
+        return self._call(range(len(self.sources)), cloudpickle.dumps((function, arguments)))
 
     def each(self, function: Callable[..., Result], *arguments: Any) -> Iterator[Result]:
         for index in range(len(self.sources)):
-            yield from self._call([index], (function, arguments))
+            yield from self._call([index], cloudpickle.dumps((function, arguments)))
 
     def tell(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
-        results = self.ask(function, *arguments)
-        self._journal.append((function, arguments))
+        call = cloudpickle.dumps((function, arguments))
+        results = self._call(range(len(self.sources)), call)
+        self._journal.append(call)
         return results
 
     def forget(self) -> None:
@@ -123,56 +135,71 @@ class ClusterYears(Years):
 
     def close(self) -> None:
         """Free the workers' memory, as a cluster that is not ours outlives the study."""
-        with suppress(Exception):
-            self.client.run(_release, self._session, on_error="ignore")
+        for place in self.places.values():
+            with suppress(Exception):
+                place.future.cancel()
+        self.places.clear()
 
-    def _call(self, indexes: Sequence[int], call: Call) -> list[Any]:
+    def _call(self, indexes: Sequence[int], call: bytes) -> list[Any]:
         try:
-            running = {index: self._submit(index, call) for index in indexes}
-            results: dict[int, Any] = {}
-            while running:
-                with suppress(TimeoutError, CancelledError):
-                    wait(list(running.values()), timeout=_POLL_SECONDS)
-                unfinished = any(not future.done() for future in running.values())
-                alive = self.client.nthreads() if unfinished else {}
-                for index, future in list(running.items()):
-                    if not future.done() and self.homes[index] in alive:
-                        continue
-                    if (result := _outcome(future)) is _GONE:
-                        future.cancel()
-                        self._note_loss(index)
-                        running[index] = self._submit(index, call)
-                    else:
-                        results[index] = result
-                        del running[index]
-        except (CancelledError, CommClosedError) as error:
+            with self.client.as_current():
+                started = [self._start(index, call) for index in indexes]
+                replies = [self._finish(*job, call) for job in zip(indexes, started, strict=True)]
+        except (OSError, CancelledError) as error:
+            if isinstance(error, FileNotFoundError | PermissionError):
+                raise
             raise SolveError(
                 f"The dask scheduler was lost ({error}). Run the same command again: finished "
                 "models are kept."
             ) from error
-        return [results[index] for index in indexes]
+        for reply in replies:
+            if reply.error is not None:
+                raise reply.error
+        return [reply.result for reply in replies]
 
-    def _submit(self, index: int, call: Call) -> Future:
-        key = f"{self._session}-{index}"
-        if index in self.homes:
-            return self._on(self.homes[index], _run, key, _Sealed([call]))
-        workers, load = self._workers(), Counter(self.homes.values())
-        home = self.homes[index] = min(sorted(workers), key=load.__getitem__)
-        # Scattered, since the scheduler would keep a copy of a task's arguments.
-        try:
-            system = _Sealed(read_system(self.sources[index]))
-            sent = self.client.scatter(system, workers=[home], hash=False, timeout=_POLL_SECONDS)
-        except (OSError, KeyError):
-            return self._on(home, _run, key, _Sealed([]))
-        calls = _Sealed([*self._journal, call])
-        return self._on(home, _settle_in, key, sent, self.threads or workers[home], calls)
+    def _start(self, index: int, call: bytes) -> BaseActorFuture | None:
+        while index not in self.places:
+            workers, load = self._workers(), Counter(p.worker for p in self.places.values())
+            worker = min(sorted(workers), key=load.__getitem__)
+            future = self.client.submit(_Host, actor=True, workers=[worker], pure=False)
+            if (host := self._outcome(future, worker)) is None:
+                future.cancel()
+                self._note_loss(index, worker)
+                continue
+            self.places[index] = Place(worker, future, host)
+            year = Year(read_system(self.sources[index]), self.threads or workers[worker])
+            # Not as the actor's argument, of which the scheduler would keep a copy.
+            return _send(host, b"".join([*self._journal, call]), cloudpickle.dumps(year))
+        return _send(self.places[index].host, call)
 
-    def _on(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Future:
-        return self.client.submit(function, *arguments, workers=[worker], pure=False)
+    def _finish(self, index: int, running: BaseActorFuture | None, call: bytes) -> "_Reply":
+        while (reply := self._outcome(running, self.places[index].worker)) is None:
+            lost = self.places.pop(index)
+            lost.future.cancel()
+            self._note_loss(index, lost.worker)
+            running = self._start(index, call)
+        return cloudpickle.loads(reply)
+
+    def _outcome(self, running: Future | BaseActorFuture | None, worker: str) -> Any:
+        """None if the worker was lost. A year's own errors come back inside its reply."""
+        while running is not None:
+            try:
+                return running.result(timeout=_POLL_SECONDS)
+            except TimeoutError:
+                if worker not in self.client.nthreads():
+                    return None
+            except (OSError, CancelledError, KilledWorker, RuntimeError, ValueError, KeyError):
+                return None
+            except ImportError as error:
+                raise SolveError(
+                    f"The dask worker at {worker} cannot run lumpwise ({error}). Start the workers "
+                    "from the same environment as the study."
+                ) from error
+        return None
 
     def _workers(self) -> dict[str, int]:
         deadline = time.monotonic() + self.wait_seconds
-        while not (workers := self.client.nthreads()):
+        while not (workers := self._usable_workers()):
             if time.monotonic() > deadline:
                 raise SolveError(
                     f"The dask scheduler has had no worker for {self.wait_seconds:g} s. Start some "
@@ -181,49 +208,47 @@ class ClusterYears(Years):
             time.sleep(min(_POLL_SECONDS, self.wait_seconds))
         return workers
 
-    def _note_loss(self, index: int) -> None:
+    def _usable_workers(self) -> dict[str, int]:
+        """The scheduler may not know yet of a worker that we have lost."""
+        workers = self.client.nthreads()
+        return {worker: threads for worker, threads in workers.items() if worker not in self._lost}
+
+    def _note_loss(self, index: int, worker: str) -> None:
         self.losses[index] += 1
-        home = self.homes.pop(index)
+        self._lost.add(worker)
         if self.losses[index] > _MOST_LOSSES_A_YEAR:
             raise SolveError(
                 f"One climate year has lost its worker {self.losses[index]} times, as for lack of "
                 "memory. Give the workers more, or use more workers or longer time steps."
             )
-        logger.warning("The worker at %s was lost: a year that it held is being rebuilt.", home)
+        logger.warning("The worker at %s was lost: a year that it held is being rebuilt.", worker)
 
 
-class _Sealed:
-    """Keeps dask from searching a value for tasks and collections."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _outcome(future: Future) -> Any:
-    """A call's result, or `_GONE` if its worker was lost. Its own error is raised here."""
-    if not future.done():
-        return _GONE
+def _send(host: Actor, *message: bytes) -> BaseActorFuture | None:
     try:
-        sealed = future.result(timeout=_CONNECT_SECONDS)
-    except (KilledWorker, CancelledError, TimeoutError):
-        return _GONE
-    return _GONE if sealed is None else sealed.value
+        return host.run(*message)
+    except RuntimeError:
+        return None  # Its worker is already known to be lost.
 
 
-def _settle_in(key: str, system: _Sealed, threads: int, calls: _Sealed) -> _Sealed | None:
-    held: System = system.value.copy(deep=True)
-    _HELD[key] = Year(held, threads)
-    return _run(key, calls)
+class _Reply(NamedTuple):
+    result: Any = None
+    error: Exception | None = None
 
 
-def _run(key: str, calls: _Sealed) -> _Sealed | None:
-    if key not in _HELD:
-        return None
-    for function, arguments in calls.value:
-        result = function(_HELD[key], *arguments)
-    return _Sealed(result)
+class _Host:
+    """A dask actor that holds one year. Unlike a future's value, it is never moved or spilled."""
 
-
-def _release(session: str) -> None:
-    for key in [key for key in _HELD if key.startswith(session)]:
-        del _HELD[key]
+    def run(self, calls: bytes, year: bytes | None = None) -> bytes:
+        """Make each of the pickled calls, and reply with the last one's result."""
+        try:
+            if year is not None:
+                self._year = cloudpickle.loads(year)
+            stream = io.BytesIO(calls)
+            while stream.tell() < len(calls):
+                function, arguments = cloudpickle.load(stream)
+                result = function(self._year, *arguments)
+        except Exception as error:
+            error.add_note(f"On its worker:\n{traceback.format_exc()}")
+            return cloudpickle.dumps(_Reply(error=error))
+        return cloudpickle.dumps(_Reply(result))

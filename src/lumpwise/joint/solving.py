@@ -1,141 +1,171 @@
 """One plan of least expected cost, with each year's dispatch and prices."""
 
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from lumpwise.joint.limits import plants_of, shared_plants, within_limits
 from lumpwise.joint.settings import JointSettings
-from lumpwise.joint.years import LocalYears, Source, Year, Years
+from lumpwise.joint.years import LocalYears, Source, Year, Years, read_system
 from lumpwise.markets.best_response import plant_margin_eur_per_mw
-from lumpwise.model.solution import Solution, make_solution
+from lumpwise.model.solution import Solution
 from lumpwise.model.system import Model, change_limits, isolate_countries
-from lumpwise.solve.engines import DEFAULTS, dispatch
-from lumpwise.solve.optimum import Array, Optimum, dual_bound_eur, fix_plan
+from lumpwise.solve import engines
+from lumpwise.solve.optimum import Array, Optimum, dual_bound_eur, fix_plan, relative_gap
 from lumpwise.solve.settings import SolverSettings
 
+_SPREAD = JointSettings()
 
-class Proof(NamedTuple):
-    """What is known of a joint plan once each year keeps its solution."""
 
+class _Proof(NamedTuple):
     bound_eur: float
-    status: str = "optimal"
+    stopped_by: str | None = None
+
+
+class _BoundPart(NamedTuple):
+    """A year's Lagrangian bound on operating cost, which is linear in the plan."""
+
+    unchanged_eur: float
+    rent_eur_per_mw: Array
 
 
 def solve_joint(
     systems: Sequence[Source],
     model: Model = "discrete",
     weights: ArrayLike | None = None,
-    solver: SolverSettings = DEFAULTS,
-    joint: JointSettings | None = None,
+    solver: SolverSettings = engines.DEFAULTS,
+    joint: JointSettings = _SPREAD,
     *,
     threads: int = 1,
 ) -> list[Solution]:
     """Each year's solution under one plan. See `JointSolver.solve` for their bounds."""
-    with open_years(systems, weights, solver, joint, threads) as years:
-        return list(JointSolver(years, solver, threads=threads).solve(model))
+    with open_solver(systems, weights, solver, joint, threads=threads) as joint_solver:
+        return list(joint_solver.solve(model))
 
 
-def open_years(
+@contextmanager
+def open_solver(
     sources: Sequence[Source],
     weights: ArrayLike | None,
     solver: SolverSettings,
-    joint: JointSettings | None,
-    threads: int,
-) -> AbstractContextManager[Years]:
-    """On workers, unless linopy needs all years in one model, or there is only one."""
-    if solver.engine == "linopy" or (len(sources) == 1 and not (joint and joint.scheduler)):
-        return nullcontext(LocalYears(sources, weights, threads))
-    from lumpwise.joint.cluster import spread
+    joint: JointSettings,
+    *,
+    national: bool = False,
+    threads: int = 1,
+) -> Iterator["JointSolver"]:
+    """The years go to workers, unless linopy needs them all in one model, or there is only one."""
+    wants_workers = joint.scheduler or joint.workers
+    if solver.engine == "auto" and len(sources):
+        engine = engines.choose_engine(read_system(sources[0]), solver)
+        if wants_workers and solver.name == engines.DEFAULTS.name and not solver.options:
+            engine = "structured"
+        solver = solver.model_copy(update={"engine": engine})
+    if solver.engine == "linopy" or (len(sources) <= 1 and not wants_workers):
+        yield JointSolver(LocalYears(sources, weights, threads), solver, national, threads)
+    else:
+        from lumpwise.joint.cluster import spread
 
-    return spread(sources, weights, joint, threads=threads)
+        with spread(sources, weights, joint, threads=threads) as years:
+            yield JointSolver(years, solver, national, threads)
 
 
 class JointSolver:
     """Solves the models of some years in turn. With `national`, countries are cut off."""
 
     def __init__(
-        self, years: Years, solver: SolverSettings, *, national: bool = False, threads: int = 1
+        self, years: Years, solver: SolverSettings, national: bool = False, threads: int = 1
     ) -> None:
-        self.years, self.solver, self.threads = years, solver, threads
+        self.years, self.solver, self.national, self.threads = years, solver, national, threads
         self.plants = shared_plants(years.ask(_plants), years.weights)
-        years.tell(_enter, self.plants, national)
+        self._hull_bounds: list[float] | None = None
 
     def solve(self, model: Model) -> Iterator[Solution]:
         """The years' solutions, one at a time.
 
-        Only the expected cost has a bound. A year's `bound_eur` is its cost less the proven gap in
-        EUR, so that their weighted mean is that bound.
+        Only the expected cost has a bound. A year's `bound_eur` is its cost less its part of the
+        proven gap, so that their weighted mean is that bound.
         """
         started = time.perf_counter()
         least, most = change_limits(self.plants, model)
-        if (least == most).all():
-            bounds = self.years.tell(_dispatch, least.values, self.solver)
-            proof = Proof(float(self.years.weights @ bounds))
-        else:
-            proof = self._by_linopy(model)
-        cost_eur = self.years.weights @ self.years.ask(_cost)
-        gap_eur, seconds = max(cost_eur - proof.bound_eur, 0.0), time.perf_counter() - started
-        for solution in self.years.each(_solution):
+        # Threads within BLAS would fight the workers'.
+        with threadpool_limits(1, user_api="blas"):
+            if (least == most).all():
+                self._start_afresh()
+                bounds = self.years.tell(_dispatch, least.values, self.solver)
+                proof = _Proof(float(self.years.weights @ bounds))
+            elif self.solver.engine == "linopy":
+                proof = self._by_linopy(model)
+            else:
+                proof = self._by_structure(model)
+        costs = np.array(self.years.ask(_cost))
+        cost_eur, sizes = float(self.years.weights @ costs), np.maximum(np.abs(costs), 1)
+        status, wanted = "optimal", self.solver.gap if model == "discrete" else np.inf
+        if relative_gap(cost_eur, proof.bound_eur) > max(wanted, engines.LINEAR_GAP):
+            status = proof.stopped_by or "gap_not_proven"
+        gaps_eur = max(cost_eur - proof.bound_eur, 0.0) * sizes / (self.years.weights @ sizes)
+        seconds = time.perf_counter() - started
+        for solution, gap_eur in zip(self.years.each(_solution), gaps_eur, strict=True):
             yield solution.assign_attrs(
                 model=model,
                 bound_eur=solution.cost_eur - gap_eur,
                 bound_kind="joint",
-                status=proof.status,
+                status=status,
                 seconds=seconds,
             )
 
-    def _by_linopy(self, model: Model) -> Proof:
+    def _start_afresh(self) -> None:
+        """Leaves a lost worker no earlier model to repeat."""
+        self._hull_bounds = None
+        self.years.forget()
+        self.years.tell(_enter, self.plants, self.national)
+
+    def _by_structure(self, model: Model) -> _Proof:
+        from lumpwise.joint import structured
+
+        if model != "discrete":
+            self._start_afresh()
+            bounds = structured.relax(self.years, self.plants, model)
+            self._hull_bounds = bounds if model == "convex_hull" else None
+            return self._keep_relaxed(model, structured.take_optimum, "structured")
+        if self._hull_bounds is None:
+            self._by_structure("convex_hull")
+        assert self._hull_bounds is not None
+        bound, timed_out = structured.whole_units(
+            self.years, self.plants, self._hull_bounds, self.solver
+        )
+        self.years.tell(_keep_dispatch, structured.take_optimum)
+        return _Proof(bound, "time_limit" if timed_out else None)
+
+    def _by_linopy(self, model: Model) -> _Proof:
         from lumpwise.joint import linopy_engine
 
-        years, weights = self.years, self.years.weights
-        systems = years.ask(lambda year: year.system)
-        if model == "discrete":
-            plan = linopy_engine.whole_units(systems, weights, self.solver, self.threads)
-            bound = plan.bound_eur
-            if bound is None:
-                bound = self._by_linopy("convex_hull").bound_eur
-            years.tell(_dispatch, plan.change_mw, self.solver)
-            return Proof(bound, plan.stopped_by or "optimal")
-        optima = iter(linopy_engine.relax(systems, weights, model, self.solver, self.threads))
-        parts = years.tell(lambda year: keep_optimum(year, next(optima), "linopy"))
-        return Proof(joint_bound_eur(self.plants, model, parts, weights))
+        self._start_afresh()
+        systems, weights = self.years.ask(lambda year: year.system), self.years.weights
+        if model != "discrete":
+            optima = iter(linopy_engine.relax(systems, weights, model, self.solver, self.threads))
+            return self._keep_relaxed(model, lambda year: next(optima), "linopy")
+        plan = linopy_engine.whole_units(systems, weights, self.solver, self.threads)
+        bound = plan.bound_eur
+        if bound is None:
+            bound = self._by_linopy("convex_hull").bound_eur
+        self.years.tell(_dispatch, plan.change_mw, self.solver)
+        return _Proof(bound, plan.stopped_by)
 
-
-class BoundPart(NamedTuple):
-    """A year's part of the Lagrangian bound, which is linear in the plan."""
-
-    least_plan_eur: float
-    """The bound on operating cost if every plant is at its smallest."""
-    rent_eur_per_mw: Array
-
-
-def keep_optimum(year: Year, optimum: Optimum, engine: str) -> BoundPart:
-    system, price = year.system, optimum.values["price"]
-    year.kept["solution"] = make_solution(system, optimum.values, engine=engine)
-    smallest = fix_plan(system, -system.max_retire_mw.values)
-    return BoundPart(
-        dual_bound_eur(smallest, "continuous", price, optimum.water_value),
-        plant_margin_eur_per_mw(system, price),
-    )
-
-
-def joint_bound_eur(
-    plants: xr.Dataset, model: Model, parts: Sequence[BoundPart], weights: Array
-) -> float:
-    """A lower bound on the expected cost: each owner takes one best change for all years."""
-    rent = weights @ np.array([part.rent_eur_per_mw for part in parts])
-    unchanged = (
-        weights @ [part.least_plan_eur for part in parts] - rent @ plants.max_retire_mw.values
-    )
-    gain = rent - plants.fixed_cost.values
-    least, most = (limit.values for limit in change_limits(plants, model))
-    return float(unchanged - np.maximum(gain * least, gain * most).sum())
+    def _keep_relaxed(
+        self, model: Model, take: Callable[[Year], Optimum], engine: engines.Engine
+    ) -> _Proof:
+        """In the bound, each owner takes one best change for all years."""
+        parts = self.years.tell(_keep_relaxed, model, take, engine)
+        unchanged, rent = (self.years.weights @ np.array(part) for part in zip(*parts, strict=True))
+        gain = rent - self.plants.fixed_cost.values
+        least, most = (limit.values for limit in change_limits(self.plants, model))
+        return _Proof(float(unchanged - np.maximum(gain * least, gain * most).sum()))
 
 
 def _plants(year: Year) -> xr.Dataset:
@@ -147,8 +177,26 @@ def _enter(year: Year, plants: xr.Dataset, national: bool) -> None:
     year.system = isolate_countries(system) if national else system
 
 
+def _keep_relaxed(
+    year: Year, model: Model, take: Callable[[Year], Optimum], engine: engines.Engine
+) -> _BoundPart:
+    system, optimum = year.system, take(year)
+    year.kept["solution"] = engines.label(system, model, optimum, engine)
+    if model == "convex_hull":
+        year.kept["hull"] = optimum
+    unchanged, price = fix_plan(system, np.zeros(system.sizes["plant"])), optimum.values["price"]
+    return _BoundPart(
+        dual_bound_eur(unchanged, "continuous", price, optimum.water_value),
+        plant_margin_eur_per_mw(system, price),
+    )
+
+
+def _keep_dispatch(year: Year, take: Callable[[Year], Optimum]) -> None:
+    year.kept["solution"] = engines.label_dispatch(year.system, take(year), "structured")
+
+
 def _dispatch(year: Year, change_mw: Array, solver: SolverSettings) -> float:
-    year.kept["solution"] = dispatch(year.system, change_mw, solver, threads=year.threads)
+    year.kept["solution"] = engines.dispatch(year.system, change_mw, solver, threads=year.threads)
     return float(year.kept["solution"].bound_eur)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lumpwise.files import write_arrays
 from lumpwise.joint.settings import JointSettings
-from lumpwise.joint.solving import JointSolver, open_years
+from lumpwise.joint.solving import open_solver
 from lumpwise.joint.years import Source
 from lumpwise.model.system import MODELS, Model
 from lumpwise.solve.optimum import relative_gap
@@ -36,16 +36,16 @@ def solve_joint_models(
     unfinished = [model for model in models if not all(path.exists() for path in paths[model])]
     if not unfinished:
         return
-    with open_years(list(systems.values()), weights, solver, joint, threads) as years:
-        joint_solver = JointSolver(years, solver, national=national, threads=threads)
+    sources = list(systems.values())
+    with open_solver(sources, weights, solver, joint, national=national, threads=threads) as opened:
         for model in unfinished:
             progress.info("%s: solving %d years together", model, len(systems))
             # Parts of two solves may not share a plan.
             for path in paths[model]:
                 path.unlink(missing_ok=True)
             cost = bound = 0.0
-            solutions = joint_solver.solve(model)
-            for path, weight, solution in zip(paths[model], years.weights, solutions, strict=True):
+            shares, solutions = opened.years.weights, opened.solve(model)
+            for path, weight, solution in zip(paths[model], shares, solutions, strict=True):
                 write_arrays(path, solution)
                 cost += weight * solution.cost_eur
                 bound += weight * solution.bound_eur

@@ -54,7 +54,7 @@ class Years(ABC):
         return self.ask(function, *arguments)
 
     def forget(self) -> None:
-        """Take every year back to what its source holds."""
+        """Drop all that earlier calls have kept."""
         self.ask(_clear)
 
 

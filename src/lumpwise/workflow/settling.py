@@ -13,6 +13,7 @@ from lumpwise.markets.settlement import settle
 from lumpwise.markets.sweep_settings import LoadSweepSettings
 from lumpwise.model.solution import SolvedYear
 from lumpwise.settings import Settings
+from lumpwise.solve import summary
 from lumpwise.workflow.analyses import ANALYSES, Context
 
 
@@ -25,7 +26,7 @@ def settle_year(
     year: SolvedYear, markets: MarketSettings, output: Path, targets: Path | None = None
 ) -> None:
     tables, fleet = read_targets(targets)
-    files.write_tables(output, settle(year, markets, **fleet) | tables)
+    files.write_tables(output, settle(year, markets, **fleet) | summary.tables(year) | tables)
 
 
 def read_targets(path: Path | None) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:

@@ -1,0 +1,94 @@
+"""Years on real dask worker processes, all on loopback."""
+
+import os
+import signal
+import socket
+
+import psutil
+import pytest
+from distributed import LocalCluster
+
+from lumpwise.errors import InputError, SolveError
+from lumpwise.files import write_arrays
+from lumpwise.joint.cluster import spread
+from lumpwise.joint.settings import JointSettings
+from lumpwise.joint.solving import JointSolver, solve_joint
+from lumpwise.joint.years import LocalYears
+from lumpwise.solve.settings import SolverSettings
+from tests.joint.weathers import climate_years
+
+STRUCTURED, WEIGHTS = SolverSettings(engine="structured"), [1, 2, 5]
+LOOPBACK = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+
+
+@pytest.fixture(scope="module")
+def systems():
+    return climate_years(0)
+
+
+@pytest.fixture(scope="module")
+def in_one_process(systems):
+    return list(JointSolver(LocalYears(systems, WEIGHTS), STRUCTURED).solve("discrete"))
+
+
+def assert_identical(solutions, others):
+    for solution, other in zip(solutions, others, strict=True):
+        assert solution.equals(other)
+        assert solution.bound_eur == other.bound_eur
+
+
+def test_a_local_cluster_keeps_to_loopback_and_survives_a_killed_worker(
+    systems, in_one_process, tmp_path, caplog
+):
+    paths = [tmp_path / f"{system.climate_year}.nc" for system in systems]
+    for path, system in zip(paths, systems, strict=True):
+        write_arrays(path, system)
+    with spread(paths, WEIGHTS, JointSettings(workers=2)) as years:
+        first, second, third = pids = years.ask(lambda year: os.getpid())
+        assert first == third != second
+        assert os.getpid() not in pids
+        assert years.client.scheduler.address.startswith("tls://127.0.0.1:")
+        sockets = [s for pid in {os.getpid(), *pids} for s in psutil.Process(pid).net_connections()]
+        assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
+
+        tell, calls = years.tell, iter(range(10**6))
+
+        def tell_and_kill(function, *arguments):
+            if next(calls) == 100:
+                os.kill(first, signal.SIGKILL)
+            return tell(function, *arguments)
+
+        years.tell = tell_and_kill
+        assert_identical(list(JointSolver(years, STRUCTURED).solve("discrete")), in_one_process)
+        assert set(years.losses) == {0, 2}
+        assert "is being rebuilt" in caplog.text
+
+        def refuse(year):
+            raise InputError("said on a worker")
+
+        with pytest.raises(InputError, match="said on a worker"):
+            years.ask(refuse)
+    assert not any(map(psutil.pid_exists, pids))
+
+
+def test_an_existing_scheduler_is_used_left_running_and_waited_for(systems, in_one_process):
+    with LocalCluster(
+        n_workers=2, processes=False, protocol="tcp", dashboard_address=None, **LOOPBACK
+    ) as cluster:
+        joint = JointSettings(scheduler=cluster.scheduler_address, wait_seconds=2)
+        assert_identical(solve_joint(systems, weights=WEIGHTS, joint=joint), in_one_process)
+        assert len(cluster.scheduler.workers) == 2
+        assert all(worker.state.executed_count for worker in cluster.workers.values())
+
+        cluster.scale(0)
+        cluster.sync(cluster._correct_state)
+        with pytest.raises(SolveError, match="no worker for 2 s"):
+            solve_joint(systems, joint=joint)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(systems):
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"no dask scheduler answers at {address}"):
+            solve_joint(systems, joint=JointSettings(scheduler=address, wait_seconds=0.2))
