@@ -1,6 +1,7 @@
 """Propositions 6 and 7 of Stevens, Smeers and Papavasiliou (2024), and the sweep of the target."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,11 @@ from lumpwise.markets.target_sweep import sweep_target
 from tests.markets.years import scarf_year
 
 ZONES = [f"Z{index:02}" for index in range(60)]
+
+
+@cache
+def any_summary():
+    return summarise(scarf_year())
 
 
 def random_zones(seed, zones=ZONES):
@@ -43,7 +49,7 @@ def random_zones(seed, zones=ZONES):
     )
     demand = pd.DataFrame({"zone": zones, "technology": "demand", "kind": "demand"})
     accounts = pd.concat([plants, demand], ignore_index=True).fillna(0)
-    return replace(summarise(scarf_year()), merit_order=accounts, zones=demand[["zone"]])
+    return replace(any_summary(), merit_order=accounts, zones=demand[["zone"]])
 
 
 def loc_by_zone(table):

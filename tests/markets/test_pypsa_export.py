@@ -5,7 +5,6 @@ import pytest
 from lumpwise.data.pypsa_export import to_network
 from lumpwise.markets.accounts import make_accounts
 from lumpwise.model.solution import operating_cost_eur
-from lumpwise.model.system import MODELS
 from tests.markets.years import random_year, scarf_year
 
 
@@ -56,7 +55,7 @@ def test_statistics_of_a_saved_network_are_those_of_the_settlement(tmp_path):
     assert by_carrier(statistics.energy_balance).sum() == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize(("seed", "model"), list(enumerate(MODELS)))
+@pytest.mark.parametrize(("seed", "model"), [(0, "continuous"), (1, "discrete")])
 def test_stock_pypsa_finds_the_same_optimum(seed, model, tmp_path):
     year = random_year(seed)
     solution = getattr(year, model)

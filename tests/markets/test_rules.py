@@ -233,8 +233,13 @@ def test_proposition_7_is_checked_only_under_its_conditions(year, keys, applies)
     assert (check.check, check.applies, check.passed) == ("market_lowers_loc:m", applies, True)
 
 
+@pytest.fixture(scope="module")
+def random_summaries():
+    return [summarise(random_year(seed), STRIKE) for seed in range(2)]
+
+
 @pytest.mark.parametrize("seed", range(25))
-def test_any_mix_of_rules_keeps_the_books(seed):
+def test_any_mix_of_rules_keeps_the_books(seed, random_summaries):
     rng = np.random.default_rng(seed)
     options = {
         "target_scale": [0.6, 1, 1, 1.3],
@@ -248,7 +253,7 @@ def test_any_mix_of_rules_keeps_the_books(seed):
         "strike_price": [None, 40],
     }
     market = CapacityMarket(**{key: of[rng.integers(len(of))] for key, of in options.items()})
-    outcome = run_market(summarise(random_year(seed % 2), STRIKE), market)
+    outcome = run_market(random_summaries[seed % 2], market)
     auctions, bills, agents = outcome.capacity_prices, outcome.bills, outcome.incentives
     paid = agents.capacity_payment_eur.groupby([agents.kind == "demand", agents.zone]).sum()
     assert paid[False].tolist() == pytest.approx(bills.capacity_on_plan_eur)

@@ -82,7 +82,10 @@ def test_transfers_cancel_but_for_the_gap_between_the_bill_and_the_plan():
 
 
 def test_targets_are_the_thermal_mw_of_the_two_plans():
-    year = next(y for y in map(random_year, SEEDS) if (y.national != y.discrete).change_mw.any())
+    year = random_year(0)
+    most = year.system.unit_size_mw * unit_limits(year.system)[1]
+    assert (most != year.discrete.change_mw).any()
+    year = replace(year, national=year.national.assign(change_mw=most))
     tables = settle(year, DEFAULTS)
     target = tables["capacity_prices"].groupby("scheme").target_mw
     for scheme, plan in ("elastic", year.discrete), ("national", year.national):

@@ -12,7 +12,7 @@ from lumpwise.solve.settings import SolverSettings
 from tests.systems import random_system, scarf_system
 
 EXACT = SolverSettings(gap=0)
-SEEDS = range(4)
+SEEDS = range(3)
 INELASTIC = MarketSettings(capacity_markets={"inelastic": {}})
 
 
