@@ -12,8 +12,8 @@ capacity_markets:
   inelastic:
 cost_allocation:
   zone: DE00
-  elasticity: 0.05
-  price_cap: 300
-  retailers: 50
+  elasticity: 0.03
+  price_cap: 180
+  retailers: 200
   penalty: 1000
   theory: {}

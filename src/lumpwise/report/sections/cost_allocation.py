@@ -128,7 +128,7 @@ def _blocks(results: Results) -> Iterator[Block]:
         "cost_allocation_curves",
         "The capacity price at which investors break even, and the welfare lost, at each capacity "
         f"in climate year {results.example_year}. Dots are the equilibria. Both decentralised "
-        "regimes have the lump sum's supply curve, and they share a welfare curve.",
+        "regimes have the lump sum's supply curve, and the dashed welfare curve.",
         partial(_draw_curves, curves, points.set_index("regime")),
         height=3.1,
     )
@@ -163,8 +163,10 @@ def _draw_curves(curves: pd.DataFrame, points: pd.DataFrame, canvas: Canvas) -> 
     for axes, (title, (column, factor)) in zip(canvas.subplots(1, 2), panels.items(), strict=True):
         for regime, line in curves.groupby("regime", sort=False):
             color, point = _COLORS[str(regime)], points.loc[regime]
-            if regime in ("lump_sum", "per_unit", "market_share") or column == "welfare_loss_eur":
+            if regime in ("lump_sum", "per_unit", "market_share"):
                 axes.plot(line.capacity_mw / mw, line[column] / factor, color=color)
+            elif column == "welfare_loss_eur":
+                axes.plot(line.capacity_mw / mw, line[column] / factor, "--", color=charts.GREY)
             style = {"color": color, "zorder": 3, "label": REGIMES[str(regime)], "markersize": 5}
             axes.plot(point.capacity_mw / mw, point[column] / factor, "o", **style)
         axes.set(title=title, xlabel=f"Capacity, {mw_unit}")

@@ -144,7 +144,10 @@ def _draw_lines(curves: pd.DataFrame, chart: _Chart, canvas: Canvas) -> None:
             marked = rows[rows.marker] if rows.marker.any() else rows[rows.x >= 4]
             low, high = marked.y.min(), marked.y.max()
             span = max(high - low, 1e-3 * abs(high))
-            axes.set_ylim(low - (1.5 if rows.marker.any() else 0) * span, high + 0.15 * span)
+            if rows.marker.any():
+                low -= 1.5 * span
+                axes.set_xlim(rows.x[rows.y >= low].agg(["min", "max"]).to_numpy() * [0.97, 1.02])
+            axes.set_ylim(low, high + 0.15 * span)
         axes.set(title=_EXAMPLES[str(example)], xlabel=chart.x_label)
     panels[0].set_ylabel(chart.y_label)
     charts.legend(canvas)

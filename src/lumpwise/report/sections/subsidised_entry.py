@@ -23,8 +23,8 @@ _AUCTION = {
     "displaced_mw": "Displaced",
 }
 _WELFARE = {
-    "capacity_payment_effect_eur": ("Consumers", "Capacity bill"),
-    "energy_portfolio_effect_eur": ("Consumers", "Energy bill"),
+    "capacity_payment_effect_eur": ("Consumers", "Capacity saving"),
+    "energy_portfolio_effect_eur": ("Consumers", "Energy saving"),
     "served_value_change_eur": ("Consumers", "Load served"),
     "other_profit_change_eur": ("Owners", "All others"),
     "entrant_profit_eur": ("Owners", "Subsidised units"),
@@ -126,6 +126,11 @@ def _blocks(results: Results) -> Iterator[Block]:
         "time the whole system is dispatched again with the units that clear. The subsidised units "
         f"need {number(means.critical_subsidy_eur_per_mw.iloc[0])} EUR/MW a year to win; with that "
         "much or more they offer 0, unless the rule forbids it."
+        + (
+            " The subsidy is the least with which they also break even at the prices that follow."
+            if settings.get("subsidy_eur_per_mw") is None
+            else ""
+        )
     )
     if not years.baseline_matches_plan.all():
         other = years.climate_year[~years.baseline_matches_plan].unique()

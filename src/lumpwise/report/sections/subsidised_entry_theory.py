@@ -27,22 +27,18 @@ def _stack(units: pd.DataFrame, case: pd.Series) -> Stack:
     here = units[units.case == case.name].set_index("unit")
     wins = here.procured_mw > 0
     won_before = units[units.case == "no_subsidy"].set_index("unit").procured_mw > 0
-    # With just enough subsidy, the entrant ties with the unit that it displaces.
     offers = pd.DataFrame(
         {
             "mw": here.capacity_mw,
-            "offer": here.net_cost_eur_per_mw - here.subsidised * case.subsidy_eur_per_mw,
+            "offer": here.net_cost_eur_per_mw.mask(here.subsidised & wins, 0),
             "role": np.select(
                 [here.subsidised, wins, won_before],
                 ["Subsidised", "Clears", "Displaced"],
                 "Rejected",
             ),
-            "loses": ~wins,
         }
     )
-    return Stack(
-        offers.sort_values(["loses", "offer"]), case.price_eur_per_mw, here.procured_mw.sum()
-    )
+    return Stack(offers.sort_values("offer"), case.price_eur_per_mw, here.procured_mw.sum())
 
 
 def _blocks(results: Results) -> Iterator[Block]:
@@ -58,7 +54,8 @@ def _blocks(results: Results) -> Iterator[Block]:
     )
     yield Figure(
         "subsidised_entry_theory_auction",
-        "Net costs, after any subsidy, and the equilibrium price (the paper's Figure 1).",
+        "Net costs and the equilibrium price (the paper's Figure 1). With enough subsidy, the "
+        "entrant offers 0.",
         partial(
             draw_stacks,
             {_CASES[name]: _stack(units, cases.loc[name]) for name in ("no_subsidy", "subsidy")},

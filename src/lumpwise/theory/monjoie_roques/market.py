@@ -26,7 +26,7 @@ PENALISED: tuple[Regime, ...] = ("decentralised", "price_taking")
 COURNOT_ONLY: tuple[Regime, ...] = ("market_share", "decentralised")
 
 # An optimum may sit exactly where the cap starts to bind, and is found only to about this.
-_RELATIVE_SLACK = 1e-6
+_RELATIVE_SLACK = 1e-9
 
 
 @dataclass(frozen=True)

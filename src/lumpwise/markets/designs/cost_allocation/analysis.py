@@ -102,9 +102,10 @@ def compare_regimes(system: System, settings: CostAllocationSettings) -> Tables:
 
 
 def _capacities(market: Market, marked_mw: list[float]) -> np.ndarray:
-    """A range that shows every equilibrium, and passes through each."""
-    low, high = min(marked_mw), market.largest_useful_capacity
-    return np.union1d(np.linspace(low, max(high, *marked_mw), _CURVE_POINTS), marked_mw)
+    """A range that reaches a little beyond the equilibria, and passes through each."""
+    low, high = min(marked_mw), max(marked_mw)
+    high += 0.15 * max(high - low, market.largest_useful_capacity - high)
+    return np.union1d(np.linspace(low, high, _CURVE_POINTS), marked_mw)
 
 
 def _row(regime: str, outcome: Outcome, ideal: Outcome, hours: float, per_year: float) -> dict:

@@ -30,7 +30,7 @@ from lumpwise.theory.monjoie_roques.market import (
     trade,
 )
 
-_POINTS = 101
+_POINTS = 151
 _RETAILERS = (2, 3, 4, 6, 10, 20, 50, 100)
 
 
@@ -210,7 +210,7 @@ def _retail_profit(market: Market) -> Iterator[_Series]:
 
 def _quantities(market: Market) -> Iterator[_Series]:
     """Figure 14, a little above the capacity that investors would build alone."""
-    capacity = 0.8 * market_capacity(market) + 0.2 * optimum(market, "lump_sum").capacity
+    capacity = 0.7 * market_capacity(market) + 0.3 * optimum(market, "lump_sum").capacity
     intercepts = np.linspace(*market.demand.kinks[[0, -1]], 2 * _POINTS)
     regimes: dict[str, Regime] = {
         "Lump sum": "lump_sum",

@@ -34,8 +34,8 @@ def analyse(year: SolvedYear, settings: SubsidisedEntrySettings, context: Contex
     comparison = compare(system, summary, market, settings, partial(_dispatched, year, context))
     if (units := comparison.auction.units) < settings.units:
         logger.warning(
-            "subsidised_entry: in climate year %d only %d units of %s fail to clear on their own, "
-            "so no more are subsidised. Raise its max_build_mw, or name another plant.",
+            "subsidised_entry: climate year %d subsidises %d units of %s, since its others clear "
+            "on their own. Raise its max_build_mw, or name another plant.",
             system.climate_year,
             units,
             settings.plant,

@@ -154,6 +154,11 @@ class SubsidisedEntrySettings(Settings):
         bids = "plants" in market.bidders and factor > 0 and bool(plant.availability.any())
         if not (bids and market.is_held_in(plant.plant_zone.item())):
             return f"market: {self.plant} cannot bid in {name!r}. Name a market in which it can."
+        if market.target == "reliability":
+            return (
+                f"market: {name!r} has `target: reliability`, which this analysis cannot use. "
+                "Name a market with another target, such as those MW by zone."
+            )
         if market.pricing == "pay_as_bid" or market.strike_price is not None:
             return (
                 "market: Brown's auction pays a uniform price and takes nothing back. "
