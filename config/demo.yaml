@@ -6,4 +6,4 @@ dataset:
   recipe: synthetic
 climate_years: [1, 2, 3]
 time:
-  step_hours: 73
+  step_hours: 6
