@@ -12,6 +12,7 @@ from lumpwise.markets.settlement import settle
 from lumpwise.model.solution import SolvedYear
 from lumpwise.model.system import MODELS, VARIABLES, isolate_countries, make_system
 from lumpwise.report.aggregate import YearFiles, aggregate
+from lumpwise.solve import summary
 from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
 from tests.systems import random_system
@@ -42,7 +43,7 @@ def awkward_years():
 
 
 def solve_year(system, settings=EXACT):
-    solutions = {model: solve(system, model, settings) for model in MODELS}
+    solutions = {model: solve(system, model, settings, with_ranges=True) for model in MODELS}
     national = solve(isolate_countries(system), "discrete", settings)
     return SolvedYear(system, **solutions, national=national)
 
@@ -57,7 +58,7 @@ def save_year(folder, year, markets=None, about=None):
         if (solution := getattr(year, model)) is not None:
             solutions[model] = work / f"{model}.nc"
             files.write_arrays(solutions[model], solution)
-    tables = settle(year, markets or MarketSettings())
+    tables = settle(year, markets or MarketSettings()) | summary.tables(year)
     files.write_tables(work / "tables.zip", tables)
     return YearFiles(climate_year, work / "system.nc", solutions, [work / "tables.zip"])
 

@@ -9,7 +9,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lumpwise import files
+from lumpwise import bundle, files
 from lumpwise.errors import InputError, LumpwiseError
 from lumpwise.model.system import MODELS
 from lumpwise.report import aggregate as aggregation
@@ -80,6 +80,13 @@ def test_tables_come_back_exactly(results, study):
             saved = results.tables[name].query("climate_year == @climate_year")
             saved = saved.drop(columns="climate_year").reset_index(drop=True)
             pd.testing.assert_frame_equal(saved, table, check_exact=True)
+
+
+def test_the_manual_names_every_table_column_and_variable(results):
+    manual = (bundle.ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    names = {f"{name}.csv" for name in results.tables} | set(results.arrays.variables)
+    names |= {column for table in results.tables.values() for column in table}
+    assert sorted(name for name in names if f"`{name}`" not in manual) == []
 
 
 def test_settlement_is_in_the_arrays_too(results):

@@ -19,6 +19,7 @@ from lumpwise.report.drawing import draw
 from lumpwise.report.findings import flags, headline
 from lumpwise.report.page import STANDARD_FIGURES, Chapter, Document, compose, render, write_report
 from lumpwise.report.results import open_results
+from lumpwise.report.sections.checks import SECTION as CHECKS
 from lumpwise.report.typesetting import typeset
 from tests.report.studies import FORMULA, MARKUP, changed, save_study, solve_year
 from tests.systems import steps
@@ -64,6 +65,27 @@ def test_the_findings_tell_help_from_harm(results):
     agents.loc[agents.scheme == "elastic", "loc_eur"] *= 198 / (6 / 7)
     verdict = "“inelastic” helps; “national” harms; “elastic” changes little."
     assert any(verdict in claim for claim in claims(changed(results, incentives=agents)))
+
+
+def test_a_wide_range_of_loc_is_a_finding(results):
+    """At 60 MW, any price from 3 EUR/MWh to the value of lost load clears Scarf's example."""
+    ranges = results.tables["loc_range"]
+    assert any("it lies between 0 EUR and" in claim for claim in claims(results))
+    narrow = changed(results, loc_range=ranges.assign(least_eur=197.0, most_eur=199.0))
+    assert not any("less firm" in claim for claim in claims(narrow))
+
+
+def test_a_joint_plan_is_judged_by_its_expected_cost_and_checks(results):
+    costs, checks = (results.tables[name] for name in ("costs", "checks"))
+    joint = changed(
+        results,
+        costs=costs.assign(gap=0.5, bound_eur=0.0),
+        expected_costs=costs.drop(columns="climate_year"),
+        expected_checks=checks.drop(columns="climate_year")[:1].assign(passed=False),
+    )
+    assert [flag.claim for flag in flags(joint)] == [f"1 check failed: {checks.check[0]}."]
+    failures = next(block for block in CHECKS.blocks(joint) if isinstance(block, Table))
+    assert failures.rows.climate_year.tolist() == ["all"]
 
 
 def test_a_failed_check_and_a_missing_year_come_first(results):
@@ -151,6 +173,7 @@ def test_every_figure_of_the_page_is_a_file(report):
     files = list(report.parent.glob("figures/*"))
     assert sorted(f"{name}.svg" for name in names) == sorted(file.name for file in files)
     assert all(ElementTree.parse(file).getroot().tag.endswith("svg") for file in files)
+    assert all(">Synthetic data<" in file.read_text(encoding="utf-8") for file in files)
 
 
 def test_a_figure_is_the_same_each_time_in_each_format(tmp_path):

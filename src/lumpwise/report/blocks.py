@@ -122,7 +122,7 @@ class Listing:
     choices: Mapping[str, object]
     """The columns that the reader picks a value of, each with the first value. None means all."""
     sort_by: str
-    """The column that it is first sorted by, largest first."""
+    """The column that it is first sorted by, largest first. Its size sets the unit of money."""
 
 
 Block: TypeAlias = Paragraph | Heading | Bullets | Table | Figure | Map | Curves | Listing

@@ -21,6 +21,9 @@ TABLES = {
     "demand_curves": "Corners of each capacity auction's demand curve",
     "consumers": "What each zone's consumers pay under each scheme",
     "checks": "The checks that run with every study",
+    "certificates": "Each solution's claims, beside what is recomputed from it",
+    "near_optimal_plans": "Plans within the gap that the search met",
+    "loc_range": "Range of lost opportunity cost over those plans, and over tied prices",
     "zone_balance": "Demand, unserved energy and surplus by model and zone",
 }
 

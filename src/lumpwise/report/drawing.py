@@ -22,8 +22,11 @@ _METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 logging.getLogger("fontTools").setLevel(logging.WARNING)
 
 
-def draw(figure: Figure, folder: Path, formats: Iterable[str] = ()) -> Markup:
-    """Write `folder`/<name>.svg and the other `formats`, and return the SVG for use in a page."""
+def draw(figure: Figure, folder: Path, formats: Iterable[str] = (), stamp: str = "") -> Markup:
+    """Write `folder`/<name>.svg and the other `formats`, and return the SVG for use in a page.
+
+    `stamp` is a warning that must stay with the figure when it is copied out of the report.
+    """
     with matplotlib.style.context(["default", charts.STYLE]), warnings.catch_warnings():
         # SVG keeps text as text, so the reader's fonts show what matplotlib's lack.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -35,6 +38,7 @@ def draw(figure: Figure, folder: Path, formats: Iterable[str] = ()) -> Markup:
         if engine := canvas.get_layout_engine():
             engine.execute(canvas)
             canvas.set_layout_engine(None)
+        canvas.text(0.998, 0.03 / figure.height, stamp, ha="right", size=6.5, color=charts.GREY)
         for suffix in dict.fromkeys(["svg", *formats]):
             canvas.savefig(folder / f"{figure.name}.{suffix}", metadata=_METADATA[suffix])
     return _inline((folder / f"{figure.name}.svg").read_text(encoding="utf-8"), figure.name)

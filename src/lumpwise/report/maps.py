@@ -37,7 +37,6 @@ _RISING = LinearSegmentedColormap.from_list("rising", ["#f7fafd", "#7aa9d2", "#1
 _DIVERGING = LinearSegmentedColormap.from_list(
     "diverging", ["#8f4308", "#e9a45c", "#ffffff", "#7aa9d2", "#123557"]
 ).with_extremes(bad=_OTHER_LAND)
-_PANELS_IN_A_ROW = 3
 
 
 @dataclass(frozen=True)
@@ -186,7 +185,7 @@ class _Layout:
     @classmethod
     def of(cls, shapes: Shapes, panels: int, tiles: int) -> _Layout:
         west, south, east, north = shapes.bounds
-        columns = 2 if panels == 4 else min(panels, _PANELS_IN_A_ROW)
+        columns = min(panels, max(3, math.ceil(math.sqrt(1.5 * panels)))) if panels != 4 else 2
         rows = math.ceil(panels / columns)
         aspect = (north - south) / (east - west)
         width = min(6.8 / columns, min(3.7, 6.8 / rows) / aspect)

@@ -40,6 +40,8 @@ class Document:
     facts: Mapping[str, str] = field(default_factory=dict)
     flags: Sequence[Flag] = ()
     footer: str = ""
+    stamp: str = ""
+    """Printed in the corner of every figure."""
 
     def blocks(self) -> Iterator[Block]:
         return (block for chapter in self.chapters.values() for block in chapter.blocks)
@@ -67,14 +69,14 @@ def compose(results: Results) -> Document:
             chapters[key] = Chapter(section.title, blocks, list(section.findings(results)))
     title = results.settings.title
     version = results.config.get("versions", {}).get("lumpwise", "")
-    synthetic = " The data are synthetic." if results.about.get("synthetic") else ""
     return Document(
         title=", ".join(filter(None, [title, results.scenario])) if title else results.name,
         chapters=chapters,
         description=results.study.get("description") or "",
         facts=scope_of(results),
         flags=flags(results),
-        footer=f"Study {results.name}, computed with lumpwise {version}".strip() + f".{synthetic}",
+        footer=f"Study {results.name}, computed with lumpwise {version}".strip() + ".",
+        stamp="Synthetic data" if results.about.get("synthetic") else "",
     )
 
 
@@ -95,7 +97,7 @@ def render(document: Document, figures: Path, formats: Iterable[str] = ()) -> st
             case Listing():
                 view["data"] = typesetting.listing_data(block)
             case Figure():
-                view["svg"] = draw(block, figures, formats)
+                view["svg"] = draw(block, figures, formats, document.stamp)
             case Curves():
                 view["data"] = typesetting.curves_data(block)
             case _:

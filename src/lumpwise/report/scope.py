@@ -1,6 +1,7 @@
 """What a study covers, in the few words that the page and its captions need."""
 
 import numpy as np
+import pandas as pd
 
 from lumpwise.report.results import Results
 from lumpwise.report.wording import count, listed, number
@@ -15,8 +16,10 @@ def scope_of(results: Results) -> dict[str, str]:
     labelled = not results.about.get("synthetic") or "synthetic" in title.lower()
     return {
         "Data": title if labelled else f"{title} (synthetic)",
-        "Zones": listed(results.zones) if len(results.zones) <= 3 else str(len(results.zones)),
-        "Climate years": (
+        "Zones" if len(results.zones) > 1 else "Zone": listed(results.zones)
+        if len(results.zones) <= 3
+        else str(len(results.zones)),
+        "Climate years" if len(years) > 1 else "Climate year": (
             listed(years) if len(years) <= 4 else f"{len(years)}, from {years[0]} to {years[-1]}"
         ),
         "Hours modelled": f"{_span(hours.sum(axis=1))}, in steps of {_span(hours[hours > 0])} h",
@@ -48,6 +51,12 @@ def averaged(results: Results) -> str:
 def negligible_eur(results: Results) -> float:
     """Money up to this much is the solver's rounding, and no finding."""
     return _MONEY_TOLERANCE * max(float(results.tables["costs"].gross_cost_eur.abs().max()), 1)
+
+
+def without_noise(results: Results, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its negligible amounts of money set to zero."""
+    money = table[[name for name in table if name.endswith("_eur")]]
+    return table.assign(**money.mask(money.abs() <= negligible_eur(results), 0.0))
 
 
 def chosen_zones(results: Results) -> list[str]:

@@ -27,6 +27,8 @@ _ATTRIBUTES = {
     "engine": ("", "engine that solved the model"),
     "seconds": ("s", "time that the solve took"),
 }
+# Attributes that become a dimension, or a table.
+_KEPT_ELSEWHERE = ("climate_year", "model", "near_optimal_plans", "price_ties")
 _COMPONENTS = ("zone", "plant", "renewable", "storage", "link")
 
 
@@ -63,7 +65,7 @@ def _open(path: Path, files: ExitStack) -> xr.Dataset:
             variables[name] = _as_stacked(variable, f"{path}:{name}")
     variables["time"] = xr.Variable("step", source.time.values)
     for name, value in source.attrs.items():
-        if name not in ("climate_year", "model") and name not in source.variables:
+        if name not in _KEPT_ELSEWHERE and name not in source.variables:
             variables[name] = _attribute_as_variable(name, value)
     coords = {
         dim: source[dim].values.astype(object) if dim in _COMPONENTS else source[dim].values

@@ -37,7 +37,10 @@ class Format:
     decimals: int = 0
 
 
-def formats_of(rows: pd.DataFrame, columns: Columns | None) -> list[Format]:
+def formats_of(
+    rows: pd.DataFrame, columns: Columns | None, money_like: str | None = None
+) -> list[Format]:
+    """`money_like` names the column whose size sets the unit of money. Default: the largest."""
     specs = {
         key: Column(spec) if isinstance(spec, str) else spec
         for key, spec in (columns or {key: heading_of(str(key)) for key in rows}).items()
@@ -48,9 +51,10 @@ def formats_of(rows: pd.DataFrame, columns: Columns | None) -> list[Format]:
         if _is_quantity(key, rows[key])
     }
     # All money in a table shares a unit, so that its columns can be compared at a glance.
-    money = scale(rows[[key for key, unit in units.items() if unit == "EUR"]].astype(float), "EUR")
+    in_eur = [key for key, unit in units.items() if unit == "EUR"]
+    money = scale(rows[[money_like] if money_like in in_eur else in_eur].astype(float), "EUR")
     amounts = {key: rows[key].to_numpy(float, na_value=np.nan) for key in units}
-    alike = _alike({key: amounts[key] for key, unit in units.items() if unit == "EUR"})
+    alike = _alike({key: amounts[key] for key in in_eur})
     formats = []
     for key, spec in specs.items():
         if key not in units:
@@ -123,7 +127,7 @@ def typeset(table: Table) -> dict[str, Any]:
 
 
 def listing_data(listing: Listing) -> dict[str, Any]:
-    columns = formats_of(listing.rows, listing.columns)
+    columns = formats_of(listing.rows, listing.columns, money_like=listing.sort_by)
     packed = {key: _pack_text(listing.rows[key]) for key in listing.choices}
     for column in columns:
         values = listing.rows[column.key]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from lumpwise.report import charts
 from lumpwise.report.blocks import Block, Column, Listing, Paragraph, Section
 from lumpwise.report.results import Results
 
@@ -19,6 +20,8 @@ def _blocks(results: Results) -> Iterator[Block]:
         "An agent is one technology in one zone, a link in one direction, or a zone's demand. The "
         "profit of demand is its surplus at the value of lost load, which is why it is so large."
     )
+    largest_loc_eur = results.tables["incentives"].loc_eur.max()
+    whole_euros = largest_loc_eur >= 1e4 and charts.scale(largest_loc_eur, "EUR")[0] == 1
     yield Listing(
         "agents",
         "Profit, lost opportunity cost (LOC), revenue shortfall (RS) and foregone opportunity (FO) "
@@ -30,7 +33,10 @@ def _blocks(results: Results) -> Iterator[Block]:
             "kind": "Kind",
             "initial_mw": "In place",
             "change_mw": "Change",
-            **{key: Column(name, decimals=3) for key, name in _AMOUNTS.items()},
+            **{
+                key: Column(name, decimals=0 if whole_euros else 3)
+                for key, name in _AMOUNTS.items()
+            },
         },
         {"climate_year": results.example_year, "scheme": "merit_order", "zone": None, "kind": None},
         sort_by="loc_eur",

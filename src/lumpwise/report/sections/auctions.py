@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from lumpwise.markets.settings import MarketSettings
 from lumpwise.report import charts
 from lumpwise.report.blocks import (
     Block,
@@ -34,7 +35,9 @@ from lumpwise.report.wording import (
 
 _AUCTION = ["climate_year", "scheme", "zone"]
 _PRICE_UNIT = "EUR/MW a year"
+_MOST_NAMED = 4
 _EXAMPLE_ZONES = 3
+_MOST_PANELS = 12
 _MOST_PANELS_IN_A_ROW = 3
 # A smaller change of LOC than this share is called none.
 _NOTICEABLE = 0.005
@@ -78,6 +81,10 @@ def _findings(results: Results) -> Iterator[Finding]:
         f"{money(row.loc_eur)} under “{name}”{bracketed_change(row.change)}"
         for name, row in markets.iterrows()
     ]
+    goes = f"to {listed(effects)}"
+    if len(markets) > _MOST_NAMED:
+        best, worst = effects[markets.loc_eur.argmin()], effects[markets.loc_eur.argmax()]
+        goes = f"at best to {best}, and at worst to {worst}"
     shortfalls = markets.revenue_shortfall_eur
     low, high = money(shortfalls.min()), money(shortfalls.max())
     if len(markets) == 1:
@@ -89,7 +96,7 @@ def _findings(results: Results) -> Iterator[Finding]:
         claim = f"Of the capacity markets, {'; '.join(claims)}."
     yield Finding(
         claim,
-        f"From {money(base.loc_eur)} without one, LOC goes to {listed(effects)}. The revenue "
+        f"From {money(base.loc_eur)} without one, LOC goes {goes}. The revenue "
         f"shortfall goes from {money(base.revenue_shortfall_eur)} to "
         f"{low if low == high else f'between {low} and {high}'}.",
     )
@@ -146,7 +153,8 @@ def _blocks(results: Results) -> Iterator[Block]:
     in_year = points[points.climate_year == year]
     dearest = in_year.assign(paid=in_year.x * in_year.y).groupby("zone", sort=False)[["y", "paid"]]
     ranked = dearest.sum().sort_values("paid", ascending=False, kind="stable").index
-    zones = chosen_zones(results) or ranked[:_EXAMPLE_ZONES].tolist()
+    fitting = max(1, _MOST_PANELS // len(results.markets))
+    zones = chosen_zones(results) or ranked[: min(_EXAMPLE_ZONES, fitting)].tolist()
     panels = [(zone, market) for zone in zones for market in results.markets]
     columns = (
         min(len(results.markets), _MOST_PANELS_IN_A_ROW)
@@ -175,8 +183,6 @@ def _blocks(results: Results) -> Iterator[Block]:
 
 def _is_standard(results: Results, name: str) -> bool:
     """A study may give one of the default names to a design of its own."""
-    from lumpwise.markets.settings import MarketSettings
-
     design = results.study.get("capacity_markets", {}).get(name)
     standard = MarketSettings().capacity_markets[name].model_dump(mode="json")
     return name in results.markets and (design is None or design.items() <= standard.items())

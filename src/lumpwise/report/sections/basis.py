@@ -27,6 +27,19 @@ def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, st
     return flat
 
 
+def _by_section(study: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """A row for each key of the study, and for each of its capacity markets."""
+    markets = study.get("capacity_markets") or {}
+    rows = {key: value for key, value in study.items() if not markets or key != "capacity_markets"}
+    for key, value in (rows | {f"capacity_markets.{n}": m for n, m in markets.items()}).items():
+        if isinstance(value, Mapping):
+            text = ", ".join(": ".join(pair) for pair in flat_settings(value).items())
+        else:
+            text = "".join(flat_settings({key: value}).values())
+        if text:
+            yield key, text
+
+
 def _flags(results: Results) -> Iterator[Flag]:
     if missing := results.config.get("missing_years"):
         several = len(missing) > 1
@@ -93,7 +106,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Table(
         "settings",
         "The study's settings, defaults included.",
-        pd.DataFrame(flat_settings(study).items(), columns=["setting", "value"]),
+        pd.DataFrame(_by_section(study), columns=["setting", "value"]),
     )
     if checksums := results.config.get("checksums"):
         yield Table(

@@ -5,22 +5,40 @@ from collections.abc import Iterator
 import pandas as pd
 
 from lumpwise.report.blocks import Block, Column, Finding, Flag, Heading, Paragraph, Section, Table
+from lumpwise.report.columns import heading_of
 from lumpwise.report.results import Results
 from lumpwise.report.scope import negligible_eur
 from lumpwise.report.wording import count, listed, number, percent
+
+_ALL_YEARS = "all"
+_FAILURE_COLUMNS = ("climate_year", "check", "value", "tolerance", "unit")
 
 
 def _target_gap(results: Results) -> float | None:
     return results.study.get("solver", {}).get("gap")
 
 
+def _solves(results: Results) -> pd.DataFrame:
+    """A plan for all climate years has one gap: that of its expected cost."""
+    if (expected := results.tables.get("expected_costs")) is not None:
+        return expected.assign(climate_year=_ALL_YEARS)
+    return results.tables["costs"]
+
+
+def _checks(results: Results) -> pd.DataFrame:
+    if (expected := results.tables.get("expected_checks")) is not None:
+        together = [expected.assign(climate_year=_ALL_YEARS), results.tables["checks"]]
+        return pd.concat(together, ignore_index=True)
+    return results.tables["checks"]
+
+
 def largest_gap(results: Results) -> float:
-    costs = results.tables["costs"]
+    costs = _solves(results)
     return float(costs[costs.model == "discrete"].gap.max())
 
 
 def _failed(results: Results) -> pd.DataFrame:
-    checks = results.tables["checks"]
+    checks = _checks(results)
     return checks[~checks.passed]
 
 
@@ -31,7 +49,7 @@ def _flags(results: Results) -> Iterator[Flag]:
             "Do not rely on any number in this report. The section on checks has the details.",
             severe=True,
         )
-    costs, target = results.tables["costs"], _target_gap(results)
+    costs, target = _solves(results), _target_gap(results)
     if target is None:
         return
     # Solvers hold a gap to their own tolerance, so one a hair above the target has met it.
@@ -41,13 +59,13 @@ def _flags(results: Results) -> Iterator[Flag]:
         yield Flag(
             f"The {model} plan is only proven to be within {percent(rows.gap.max())} of the least "
             f"cost; the target was {percent(target)}.",
-            f"This concerns climate year {listed(rows.climate_year, 8)}. A cheaper plan may exist, "
+            f"Climate years concerned: {listed(rows.climate_year, 8)}. A cheaper plan may exist, "
             "with other prices and another lost opportunity cost.",
         )
 
 
 def _verdict(results: Results) -> str:
-    checks = results.tables["checks"]
+    checks = _checks(results)
     applied, failed = int(checks.applies.sum()), len(_failed(results))
     return (
         f"{failed:,} of {applied:,} checks failed" if failed else f"all {applied:,} checks passed"
@@ -57,7 +75,9 @@ def _verdict(results: Results) -> str:
 def _findings(results: Results) -> Iterator[Finding]:
     verdict, gap = _verdict(results), largest_gap(results)
     proof = "the cheapest" if gap < 1e-9 else f"within {percent(gap)} of the least cost"
-    which = "Each discrete plan" if len(results.climate_years) > 1 else "The discrete plan"
+    which = (
+        "Each discrete plan" if _solves(results).climate_year.nunique() > 1 else "The discrete plan"
+    )
     yield Finding(f"{verdict[0].upper()}{verdict[1:]}.", f"{which} is proven to be {proof}.")
 
 
@@ -76,9 +96,9 @@ def _blocks(results: Results) -> Iterator[Block]:
             "failed_checks",
             "The checks that failed.",
             failed,
-            {key: key.replace("_", " ").capitalize() for key in failed if key in _FAILURE_COLUMNS},
+            {key: heading_of(key) for key in _FAILURE_COLUMNS},
         )
-    checks = results.tables["checks"]
+    checks = _checks(results)
     yield Table(
         "checks",
         "The checks. The figures are those of the climate year that came nearest to failing.",
@@ -97,7 +117,7 @@ def _blocks(results: Results) -> Iterator[Block]:
         "bound, as a share of that cost. A Lagrangian bound can be recomputed from the saved "
         "prices; one that was tightened by branching rests on the solver's search."
     )
-    costs = results.tables["costs"]
+    costs = _solves(results)
     columns = {
         "climate_year": "Climate year",
         "model": "Model",
@@ -108,15 +128,31 @@ def _blocks(results: Results) -> Iterator[Block]:
         "status": "Status",
         "engine": "Engine",
     }
-    several = len(results.climate_years) > 1
+    several = costs.climate_year.nunique() > 1
     widest = costs.loc[costs.fillna({"gap": 0}).groupby("model", sort=False).gap.idxmax()]
     caption = "Each model's cost and proven bound" + ", in the year of its widest gap" * several
     yield Table("gaps", f"{caption}.", widest, columns)
     if several:
         yield Table("all_gaps", "Every climate year", costs, columns, folded=True)
+    if "certificates" in results.tables and "expected_costs" not in results.tables:
+        yield _certificates(results.tables["certificates"], several)
 
 
-_FAILURE_COLUMNS = ("climate_year", "check", "value", "tolerance", "unit")
+def _certificates(certificates: pd.DataFrame, several: bool) -> Table:
+    error = (certificates.recomputed_cost_eur - certificates.cost_eur).abs()
+    worst = certificates.assign(cost_error_eur=error).groupby("model", sort=False)
+    columns = {
+        "max_violation_mw": Column("Largest breach of a limit", decimals=6),
+        "cost_error_eur": Column("Error in the cost", decimals=2),
+        "lagrangian_gap": Column("Gap proven by prices alone", unit="%", decimals=4),
+    }
+    return Table(
+        "certificates",
+        "Certificates: what simple code recomputes from the saved dispatch and prices, without a "
+        f"solver.{' Each is the worst of all climate years.' * several}",
+        worst[list(columns)].max(skipna=False).reset_index(),
+        {"model": "Model", **columns},
+    )
 
 
 def _summary(rows: pd.DataFrame) -> dict[str, str]:

@@ -12,6 +12,7 @@ from lumpwise.report.scope import averaged, negligible_eur, per_period
 from lumpwise.report.wording import label, listed, money
 
 _PARTS = {"energy_eur": "Energy", "capacity_eur": "Capacity"}
+_MOST_NAMED = 4
 
 
 def bills(results: Results, *keys: str) -> pd.DataFrame:
@@ -23,15 +24,17 @@ def bills(results: Results, *keys: str) -> pd.DataFrame:
 
 def _findings(results: Results) -> Iterator[Finding]:
     total = bills(results).total_eur
+    rises = (total - total["merit_order"]).loc[lambda rise: rise.abs() > negligible_eur(results)]
+    many = len(rises) > _MOST_NAMED
     changes = [
         f"{money(abs(change))} {'more' if change > 0 else 'less'} under "
         + ("convex-hull prices" if scheme == "convex_hull" else f"“{scheme}”")
-        for scheme, change in (total - total["merit_order"]).items()
-        if abs(change) > negligible_eur(results)
+        for scheme, change in (rises[[rises.idxmin(), rises.idxmax()]] if many else rises).items()
     ]
+    others = f"They would pay {'between ' * many}{listed(changes)}."
     yield Finding(
         f"Consumers pay {money(total['merit_order'])} {per_period(results)} at merit-order prices.",
-        f"They would pay {listed(changes)}." if changes else "No other scheme changes that.",
+        others if changes else "No other scheme changes that.",
     )
 
 

@@ -20,7 +20,7 @@ from lumpwise.report.blocks import (
     Table,
 )
 from lumpwise.report.results import Results
-from lumpwise.report.scope import averaged, negligible_eur, per_period
+from lumpwise.report.scope import averaged, negligible_eur, per_period, without_noise
 from lumpwise.report.wording import (
     after_paper,
     bracketed_change,
@@ -45,7 +45,7 @@ _MOST_TECHNOLOGIES = 20
 
 def loc_by_scheme(results: Results) -> pd.DataFrame:
     columns = [*_AMOUNTS, "one_unit_loc_eur", "inescapable_loss_eur"]
-    totals = results.mean("incentives", ["scheme"], columns)
+    totals = without_noise(results, results.mean("incentives", ["scheme"], columns))
     base = totals.loc_eur["merit_order"]
     totals["change"] = totals.loc_eur / base - 1 if base > negligible_eur(results) else float("nan")
     return totals
@@ -54,13 +54,13 @@ def loc_by_scheme(results: Results) -> pd.DataFrame:
 def _borne_by(results: Results, *keys: str) -> pd.DataFrame:
     """LOC at merit-order prices, largest first."""
     amounts = results.mean("incentives", ["scheme", *keys], list(_AMOUNTS)).loc["merit_order"]
-    amounts = amounts.mask(amounts.abs() < negligible_eur(results) / 1000, 0.0)
+    amounts = without_noise(results, amounts)
     return amounts.sort_values("loc_eur", ascending=False, kind="stable")
 
 
 def _yearly_totals(results: Results) -> pd.DataFrame:
-    totals = results.tables["incentives"].groupby(["climate_year", "scheme"]).loc_eur.sum()
-    return totals.unstack()[results.schemes]
+    totals = results.tables["incentives"].groupby(["climate_year", "scheme"])[["loc_eur"]].sum()
+    return without_noise(results, totals).loc_eur.unstack()[results.schemes]
 
 
 def _findings(results: Results) -> Iterator[Finding]:
@@ -117,8 +117,8 @@ def _blocks(results: Results) -> Iterator[Block]:
         "less its profit under the least-cost plan. The revenue shortfall (RS) is the part that is "
         "an outright loss; the foregone opportunity (FO) is the rest, a profit missed. Where LOC "
         "is not zero, a market would not arrive at the plan by itself. A scheme is a way to pay "
-        "owners: merit-order or convex-hull prices alone, or merit-order prices with a capacity "
-        "market."
+        "owners, such as merit-order or convex-hull prices alone, or merit-order prices with a "
+        "capacity market."
     )
     schemes = loc_by_scheme(results)
     yield Figure(

@@ -20,7 +20,7 @@ from lumpwise.report.blocks import (
     Table,
 )
 from lumpwise.report.results import Results
-from lumpwise.report.scope import averaged, negligible_eur, per_period
+from lumpwise.report.scope import averaged, negligible_eur, per_period, without_noise
 from lumpwise.report.wording import after_paper, label, money, percent, power
 
 _COMPARED = ["continuous", "discrete"]
@@ -47,6 +47,7 @@ def costs_by_year(results: Results) -> pd.DataFrame:
     average["loc_eur"] = results.mean("incentives", ["scheme"], ["loc_eur"]).loc_eur["merit_order"]
     table = pd.concat([years, average.to_frame("Average").T])
     table["lumpiness_eur"] = table.discrete_eur - table.continuous_eur
+    table = without_noise(results, table)
     # Saved fixed costs can make a cost negative, and a share of that means nothing.
     table["increase"] = table.lumpiness_eur / table.continuous_eur.where(table.continuous_eur > 0)
     return table.rename_axis("climate_year")
@@ -64,7 +65,7 @@ def _findings(results: Results) -> Iterator[Finding]:
         return
     share = "" if pd.isna(mean.increase) else f", or {percent(mean.increase)} of the system's cost"
     unproven = (
-        f" A better plan could save at most {money(mean.unproven_eur)} of that."
+        f" A cheaper plan, if there is one, would save at most {money(mean.unproven_eur)}."
         if mean.unproven_eur > 0.01 * abs(mean.duality_gap_eur) + negligible_eur(results)
         else ""
     )

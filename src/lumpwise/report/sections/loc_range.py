@@ -1,0 +1,80 @@
+"""How far lost opportunity cost moves with the choice of plan, and with ties between prices."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from lumpwise.report.blocks import Block, Column, Finding, Paragraph, Section, Table
+from lumpwise.report.results import Results
+from lumpwise.report.scope import averaged, negligible_eur
+from lumpwise.report.wording import listed, money
+
+_SOURCES = {"near_optimal_plans": "Plans of nearly equal cost", "price_ties": "Tied prices"}
+_AMOUNTS = {
+    "loc_eur": Column("Reported", "LOC"),
+    "least_eur": Column("Least", "LOC"),
+    "most_eur": Column("Most", "LOC"),
+}
+# A narrower range than this share of LOC does not change any conclusion.
+_NOTABLE = 0.05
+
+
+def _ranges(results: Results) -> pd.DataFrame:
+    return results.mean("loc_range", ["source", "scheme"], ["plans", *_AMOUNTS]).reset_index()
+
+
+def _findings(results: Results) -> Iterator[Finding]:
+    ranges = _ranges(results)
+    width = ranges.most_eur - ranges.least_eur
+    wide = ranges[
+        (ranges.scheme == "merit_order")
+        & (width > _NOTABLE * ranges.loc_eur + negligible_eur(results))
+    ]
+    clauses = [
+        f"between {money(row.least_eur)} and {money(row.most_eur)} "
+        + (
+            "over the prices that would clear the same dispatch"
+            if row.source == "price_ties"
+            else "over the plans of nearly equal cost that the search met"
+        )
+        for row in wide.itertuples()
+    ]
+    if clauses:
+        yield Finding(
+            "LOC is less firm than cost.", f"At merit-order prices it lies {listed(clauses)}."
+        )
+
+
+def _blocks(results: Results) -> Iterator[Block]:
+    yield Paragraph(
+        "Plans that cost almost the same can have very different prices, and so very different "
+        "LOC. The range below covers only the plans within the gap that the search met; others may "
+        "lie outside it. One plan can also be cleared by several sets of prices, of which the "
+        "lowest is reported. No such prices give a LOC outside the range for tied prices."
+    )
+    labels = {"source": "Range over", "scheme": "Scheme", "plans": "Plans", **_AMOUNTS}
+    yield Table(
+        "loc_range",
+        f"The range of total LOC, {averaged(results)}.",
+        _ranges(results).replace({"source": _SOURCES}),
+        labels,
+    )
+    plans = results.tables.get("near_optimal_plans", pd.DataFrame())
+    if len(plans) > len(results.climate_years):
+        yield Table(
+            "near_optimal_plans",
+            "The plans",
+            plans,
+            {
+                "climate_year": "Climate year",
+                "plan": "Plan",
+                "cost_eur": Column("Cost", decimals=3),
+                "merit_order_loc_eur": Column("Merit order", "LOC"),
+                "convex_hull_loc_eur": Column("Convex hull", "LOC"),
+                "difference": "Difference from the reported plan",
+            },
+            folded=True,
+        )
+
+
+SECTION = Section("How firm the LOC is", 32, _blocks, tables=["loc_range"], findings=_findings)
