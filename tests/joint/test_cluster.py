@@ -61,6 +61,7 @@ def test_a_local_cluster_keeps_to_loopback_and_survives_a_killed_worker(
         years.tell = tell_and_kill
         assert_identical(list(JointSolver(years, STRUCTURED).solve("discrete")), in_one_process)
         assert set(years.losses) == {0, 2}
+        assert len(set(years.ask(lambda year: os.getpid())) - {first}) == 2
         assert "is being rebuilt" in caplog.text
 
         def refuse(year):
@@ -80,10 +81,29 @@ def test_an_existing_scheduler_is_used_left_running_and_waited_for(systems, in_o
         assert len(cluster.scheduler.workers) == 2
         assert all(worker.state.executed_count for worker in cluster.workers.values())
 
+        with spread(systems, settings=joint) as years:
+            years.tell(lambda year: year.kept.update(note=year.system.climate_year))
+            cluster.scale(1)
+            cluster.sync(cluster._correct_state)
+            assert years.ask(lambda year: year.kept["note"]) == [2001, 2002, 2003]
+            assert years.losses
+
         cluster.scale(0)
         cluster.sync(cluster._correct_state)
         with pytest.raises(SolveError, match="no worker for 2 s"):
             solve_joint(systems, joint=joint)
+
+
+def test_a_lost_scheduler_is_a_plain_error(systems):
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", dashboard_address=None, **LOOPBACK
+    ) as cluster:
+        joint = JointSettings(scheduler=cluster.scheduler_address, wait_seconds=0.5)
+        with spread(systems, settings=joint) as years:
+            years.ask(lambda year: None)
+            cluster.close()
+            with pytest.raises(SolveError, match="scheduler was lost"):
+                years.ask(lambda year: None)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(systems):

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import dask
 from distributed import Actor, BaseActorFuture, Client, Future, KilledWorker, LocalCluster
+from distributed.comm import CommClosedError
 from numpy.typing import ArrayLike
 
 from lumpwise.errors import InputError, SolveError
@@ -54,6 +55,7 @@ def spread(
     settings = settings or JointSettings()
     with ExitStack() as stack:
         if settings.scheduler:
+            workers = settings.workers or 1
             client, each = (
                 stack.enter_context(_connect(settings.scheduler, settings.wait_seconds)),
                 None,
@@ -66,7 +68,7 @@ def spread(
                 Client(cluster, set_as_default=False, direct_to_workers=True)
             )
             each = -(-threads // workers)
-        years = ClusterYears(client, sources, weights, each, settings.wait_seconds)
+        years = ClusterYears(client, sources, weights, each, workers, settings.wait_seconds)
         stack.callback(years.close)
         yield years
 
@@ -99,7 +101,9 @@ def _connect(address: str, seconds: float) -> Client:
 
 
 class ClusterYears(Years):
-    """`threads` are each year's; by default, those that its worker was started with."""
+    """`threads` are each year's; by default, those that its worker was started with. A year is
+    placed once `wanted` workers are there, or `wait_seconds` have passed.
+    """
 
     def __init__(
         self,
@@ -107,10 +111,12 @@ class ClusterYears(Years):
         sources: Sequence[Source],
         weights: ArrayLike | None = None,
         threads: int | None = None,
+        wanted: int = 1,
         wait_seconds: float = 300,
     ) -> None:
         super().__init__(sources, weights)
-        self.client, self.threads, self.wait_seconds = client, threads, wait_seconds
+        self.client, self.threads = client, threads
+        self.wanted, self.wait_seconds = wanted, wait_seconds
         self.places: dict[int, Place] = {}
         self.losses: Counter[int] = Counter()
         self._lost: set[str] = set()
@@ -145,8 +151,8 @@ class ClusterYears(Years):
             with self.client.as_current():
                 started = [self._start(index, call) for index in indexes]
                 replies = [self._finish(*job, call) for job in zip(indexes, started, strict=True)]
-        except (OSError, CancelledError) as error:
-            if isinstance(error, FileNotFoundError | PermissionError):
+        except Exception as error:
+            if self.client.status == "running" and not isinstance(error, CommClosedError):
                 raise
             raise SolveError(
                 f"The dask scheduler was lost ({error}). Run the same command again: finished "
@@ -199,13 +205,16 @@ class ClusterYears(Years):
 
     def _workers(self) -> dict[str, int]:
         deadline = time.monotonic() + self.wait_seconds
-        while not (workers := self._usable_workers()):
-            if time.monotonic() > deadline:
-                raise SolveError(
-                    f"The dask scheduler has had no worker for {self.wait_seconds:g} s. Start some "
-                    "with `dask worker ADDRESS`, or raise joint.wait_seconds."
-                )
+        while len(workers := self._usable_workers()) < self.wanted and time.monotonic() < deadline:
             time.sleep(min(_POLL_SECONDS, self.wait_seconds))
+        if not workers:
+            raise SolveError(
+                f"The dask scheduler has had no worker for {self.wait_seconds:g} s. Start some "
+                "with `dask worker ADDRESS`, or raise joint.wait_seconds."
+            )
+        if len(workers) < self.wanted:
+            logger.warning("Going on with %d of %d dask workers.", len(workers), self.wanted)
+            self.wanted = len(workers)
         return workers
 
     def _usable_workers(self) -> dict[str, int]:

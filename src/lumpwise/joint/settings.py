@@ -19,11 +19,11 @@ class JointSettings(Settings):
     their rounded average), the `average` alone, or `none`, which spares the per-year solves."""
     workers: int | None = Field(None, ge=1)
     """Processes of the local cluster that the years are spread over. Default: one a year, up to
-    twice the job's threads."""
+    twice the job's threads. With `scheduler`, the workers to wait for; by default 1."""
     scheduler: str | None = Field(None, pattern=r"^((tcp|tls)://)?[^\s/]+:\d+$")
     """The address of a running dask.distributed scheduler to use instead, as `tcp://host:8786`."""
     wait_seconds: float = Field(300, gt=0)
-    """How long to wait for a worker, at the start or after the last one is lost."""
+    """How long to wait for the workers, at the start or after one is lost."""
 
     def local_workers(self, years: int, threads: int) -> int:
         return min(years, self.workers or 2 * threads)

@@ -71,7 +71,7 @@ class Study(MarketSettings, SystemSettings, _Identity):
     solver: SolverSettings = SolverSettings()
     """How the plans are found."""
     adequacy: AdequacySettings | None = None
-    """Sample forced outages, for each zone's loss-of-load expectation. `{}` takes the defaults."""
+    """Sample forced outages, for each zone's loss-of-load expectation. `true` uses the defaults."""
     price_cap: PriceCapSettings | None = None
     """Cap energy prices below VOLL, and find the missing money. A bare number is the cap."""
     cross_border: CrossBorderSettings | None = None
@@ -88,6 +88,11 @@ class Study(MarketSettings, SystemSettings, _Identity):
     """Named variants, each overriding some keys. They share every solve that they can."""
     relative_to: StudyPath | None = None
     """The folder that the study's paths start from. Default: the file's own."""
+
+    @field_validator("adequacy", mode="before")
+    @classmethod
+    def _on_or_off(cls, section: Any) -> Any:
+        return {True: {}, False: None}[section] if isinstance(section, bool) else section
 
     @model_validator(mode="after")
     def _analyses_fit_the_plan(self) -> Self:

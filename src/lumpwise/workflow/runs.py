@@ -321,12 +321,12 @@ class SharedPlan:
     @property
     def settlement_keys(self) -> list[Any]:
         targets = [self.targets.name] if self.targets else []
-        return [self.study.section(MarketSettings), versions.PACKAGE_VERSION, *targets]
+        markets, national = self.study.section(MarketSettings), self.study.needs_national_plan
+        return [markets, national, versions.PACKAGE_VERSION, *targets]
 
     @cached_property
     def settlement(self) -> Path:
-        keys = self.solved.name, self.study.needs_national_plan, *self.settlement_keys
-        return self._file("settle_joint", ".zip", *keys)
+        return self._file("settle_joint", ".zip", self.solved.name, *self.settlement_keys)
 
     @property
     def settled_files(self) -> list[Path]:
