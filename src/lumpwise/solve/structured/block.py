@@ -19,7 +19,6 @@ from lumpwise.solve.structured.zones import Grid, border_numbers, plan_eliminati
 
 # A column that is shut in some steps keeps this width there, in MWh, so that it has an interior.
 _SLIVER = 1e-9
-_DAMPING = 1e-9
 # Sums are taken chunk by chunk, so chunks depend on the programme alone and not on the threads.
 _CHUNK_ENTRIES = 500_000
 _SHARE_ABOVE_ENTRIES = 100_000
@@ -47,7 +46,8 @@ class Block:
         chunks = min(2 * (1 + steps * count // (2 * _CHUNK_ENTRIES)), steps) if is_large else 1
         self.chunks = list(pairwise(np.linspace(0, steps, chunks + 1).astype(int).tolist()))
         self.scratch = [(zeros(1, count), zeros(3, len(self.free))) for _ in self.chunks]
-        self.network, grid = _lay_out(programme, self.kept, self.free, widest)
+        self.network, grid = _lay_out(programme, self.kept, self.free)
+        self.reach = np.clip(widest[self.kept], 1, 10 * programme.usual_mwh)
         plant_zone = programme.sink[self.free]
         self.chain = Chain(grid, programme.storage_zone, plant_zone, steps, self.team)
         self.point = Point(*(zeros(steps, count) for _ in range(4)), zeros(steps + 1, rows + 1))
@@ -64,11 +64,12 @@ class Block:
         programme = self.programme
         costs = np.abs(programme.cost[0, : programme.plants + programme.zones])
         price = float(np.quantile(costs[costs > 0], 0.25)) if costs.any() else 1.0
-        need = np.abs(programme.need[:, : programme.zones])
-        return Scale(programme.steps, price, float(need.sum()) + need.size, float(need.mean()) + 1)
+        usual = programme.usual_mwh
+        return Scale(programme.steps, price, usual * programme.steps * programme.zones, usual)
 
-    def start(self, change: Array, product: float) -> Measures:
+    def start(self, change: Array, product: float, damping: float) -> Measures:
         """Start at one price everywhere, with every product equal to `product`."""
+        self.network.damping[0, : len(self.kept)] = damping / self.reach
         programme, width = self.programme, self.point.room
         plan = self.least.copy()
         plan[self.free] = change
@@ -145,7 +146,7 @@ class Block:
         return results, sum(by_plant for _, by_plant in self.scratch)[:, : len(self.free)]
 
 
-def _lay_out(programme: Programme, kept: Index, free: Index, widest: Array) -> tuple[Network, Grid]:
+def _lay_out(programme: Programme, kept: Index, free: Index) -> tuple[Network, Grid]:
     zones, storages, rows = programme.zones, programme.storages, programme.need.shape[1]
     source, sink, gain = programme.source[kept], programme.sink[kept], programme.gain[kept]
     is_level = np.arange(len(kept)) >= len(kept) - storages
@@ -185,7 +186,7 @@ def _lay_out(programme: Programme, kept: Index, free: Index, widest: Array) -> t
         source=in_duals(source),
         sink=in_duals(sink + is_level * padded(rows + 1)),
         gain=aligned(gain[None]),
-        damping=aligned(_DAMPING / np.maximum(widest[kept], 1)[None]),
+        damping=zeros(1, len(kept)),
         balance=_compress(balance, padded(rows + storages), len(kept)),
         weighing=_compress(weighing, zones + level + padded(storages), len(kept)),
     )

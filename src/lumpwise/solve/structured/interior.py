@@ -27,6 +27,8 @@ _SIDES = np.array([[1.0], [-1.0]])
 _ALWAYS_COUPLED = 24
 _TO_BOUNDARY = 0.995
 _PATIENCE = 3
+# Below this error, an imbalance is more likely rounding than a step that overshot.
+_LATE = 1e-6
 
 
 class Years(Protocol):
@@ -96,11 +98,18 @@ class Strategy(NamedTuple):
     """The share of its distance from that limit that such a value keeps."""
     iterations: int
     start: float = 1.0
+    """A factor on the first products: the larger, the more cautious."""
+    damping: float = 1e-9
+    """EUR/MWh that it costs to move a column by its width, or a reservoir by ten steps' need."""
 
 
 # Among millions of variables a few always block the step. Letting them lag more than halves the
 # iterations, but has no proof of convergence, so the textbook rule stands behind it.
-STRATEGIES = (Strategy(0.15, 0.3, 120), Strategy(0.02, 0.3, 200, 10), Strategy(0, 0, 600, 100))
+STRATEGIES = (
+    Strategy(0.15, 0.3, 150),
+    Strategy(0.02, 0.3, 240, start=10, damping=1e-6),
+    Strategy(0, 0, 600, start=100, damping=1e-5),
+)
 
 
 class Outcome(NamedTuple):
@@ -136,9 +145,9 @@ def minimise(
             return outcome
         logger.info("The interior point stalled at %.1e; taking shorter steps.", outcome.error)
     raise SolveError(
-        f"The structured engine could not get its error below {outcome.error:.1e}. Check that every "
-        "storage can reach its final level and that no cost or capacity is out by many orders of "
-        "magnitude, or set solver.engine: linopy."
+        f"The structured engine could not get its error below {outcome.error:.1e}. Check that "
+        "every storage can reach its final level and that no cost or capacity is out by many "
+        "orders of magnitude, or set solver.engine: linopy."
     )
 
 
@@ -165,21 +174,16 @@ class _Path:
         product = strategy.start * self.scale.price * self.scale.step_energy
         self.slack = np.tile((most - least)[self.free] / 2, (2, 1))
         self.dual = self.weight * product / self.slack
-        self.measures: Measures = self._sum("start", least[self.free] + self.slack[0], product)
+        self.measures: Measures = self._sum(
+            "start", least[self.free] + self.slack[0], product, strategy.damping
+        )
         self.drift = np.full(len(self.free), np.inf)
 
     def follow(self, tolerance: float, enough: Callable[[Outcome], bool]) -> tuple[Outcome, bool]:
         best = outcome = self._outcome(0)
         for iteration in range(self.strategy.iterations):
             outcome = self._outcome(iteration)
-            logger.debug(
-                "%d %.10e %.10e %.1e %.1e %.1e %d",
-                iteration,
-                *outcome[1:4],
-                self.measures.imbalance,
-                self.measures.products / self.measures.pairs,
-                len(getattr(self, "coupled", [])),
-            )
+            logger.debug("%d: cost %.10e, bound %.10e, error %.1e", iteration, *outcome[1:4])
             if not math.isfinite(outcome.error):
                 break
             ended = outcome.error <= tolerance or enough(outcome)
@@ -189,18 +193,20 @@ class _Path:
                     self.years.call("block.remember")
             if ended:
                 return outcome, True
-            if best.error <= ACCEPTABLE and iteration > best.iterations + _PATIENCE:
+            if self._has_stalled(best, iteration, tolerance):
                 break
-            if (
-                best.error <= 20 * tolerance
-                and self.measures.products < 0.1 * tolerance * best.gross
-            ):
-                break  # What is left of the error is rounding.
             try:
-                self._iterate()
+                self._iterate(is_late=best.error < _LATE)
             except np.linalg.LinAlgError:
                 break
         return best, False
+
+    def _has_stalled(self, best: Outcome, iteration: int, tolerance: float) -> bool:
+        if best.error > ACCEPTABLE:
+            return iteration > best.iterations + self.strategy.iterations // 6
+        is_complementary = self.measures.products < 0.1 * tolerance * best.gross
+        only_rounding_is_left = is_complementary and best.error <= 20 * tolerance
+        return only_rounding_is_left or iteration > best.iterations + _PATIENCE
 
     def _sum(self, method: str, *arguments: Any) -> Any:
         return weighted(self.years, self.years.call(f"block.{method}", *arguments))
@@ -216,7 +222,7 @@ class _Path:
         error = (abs(cost - bound) + self.scale.price * measures.imbalance) / gross
         return Outcome(change, float(cost), float(bound), float(error), float(gross), iteration)
 
-    def _iterate(self) -> None:
+    def _iterate(self, is_late: bool) -> None:
         measures = self.measures
         pairs = measures.pairs + self.weight * self.slack.size
         mean = (measures.products + np.vdot(self.slack, self.dual)) / pairs
@@ -226,11 +232,12 @@ class _Path:
         primal, dual = affine.usual
         foreseen = mean + affine.products @ [primal, dual, primal * dual] / pairs
         target = mean * min(max((max(foreseen, 0) / mean) ** 2, 0.02), 0.5)
-        # Products that vanish long before the imbalance does leave no room to remove it.
-        target = max(
-            target, min(0.8 * mean, TUNE["tie"] * self.scale.price * measures.imbalance / pairs)
-        )
-        trust = min(1, TUNE["so"] * min(primal, dual))
+        if not is_late:
+            # Products that vanish long before the imbalance does leave no room to remove it.
+            target = max(
+                target, min(mean, TUNE["tie"] * self.scale.price * measures.imbalance / pairs)
+            )
+        trust = min(primal, dual)
         targets = self.weight * target - trust * affine.slack * affine.dual
         move = self._direction(target, trust, targets)
 

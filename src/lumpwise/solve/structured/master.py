@@ -1,6 +1,6 @@
 """All that the search knows of cost, as a small integer programme in whole units.
 
-Cost is the hull's bound, plus each plant's reduced cost for leaving the limit that the hull prefers,
+Cost is the hull's bound, plus each plant's reduced cost for leaving the limit that it prefers,
 plus an excess. The excess is at least every cut of a whole dispatch, and at least the sum over any
 one family of pieces of their cuts.
 """
@@ -39,7 +39,7 @@ class Master:
         self.reduced_cost = (plants.fixed_cost - base.rent) * plants.unit_mw
         self.corner = np.where(self.reduced_cost > 0, plants.fewest, plants.most)
         self.hull_bound = base.constant + float(self.reduced_cost @ self.corner)
-        # A cut says: variable `owner` >= height - slope @ (units - corner). Variable 0 is the excess.
+        # A cut says: variable `owner` >= height - slope @ (units - corner); 0 is the excess.
         self.owner = np.zeros(0, int)
         self.height = np.zeros(0)
         self.slope = np.zeros((0, len(self.corner)))
@@ -66,7 +66,7 @@ class Master:
         return self.hull_bound + float(self.reduced_cost @ (units - self.corner)) + excess
 
     def lowest(self, ceiling: float, slack: float, seconds: float) -> Lowest:
-        """A bound on all plans' cost, within `slack` of the best that the cuts give up to `ceiling`."""
+        """A bound on every plan's cost, within `slack` of the cuts' best and at most `ceiling`."""
         highs, free = self._model(ceiling, None, seconds)
         highs.setOptionValue("mip_abs_gap", slack / self.money)
         highs.run()

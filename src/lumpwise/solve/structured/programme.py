@@ -7,6 +7,7 @@ sink is their storage in the next step. A row's dual is a price or a water value
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -26,6 +27,7 @@ PARTS = (
     "discharge_mw",
     "charge_mw",
     "spill_mw",
+    "borrowed_mw",
     "level_mwh",
 )
 _ENTRIES_AT_ONCE = 65_536
@@ -75,6 +77,14 @@ class Programme:
     def levels(self) -> slice:
         return slice(len(self.gain) - self.storages, None)
 
+    @cached_property
+    def usual_mwh(self) -> float:
+        """What a zone needs in an average step or, if it has no load, what it could store."""
+        discharge = (self.source >= self.zones) & (self.sink >= 0) & (self.sink < self.zones)
+        stored = np.minimum(self.upper[:, discharge], self.upper[:, self.levels]).sum()
+        need = np.abs(self.need[:, : self.zones]).sum()
+        return float(max(need, stored / 4) / (self.steps * self.zones)) + 1
+
     def margin(self, duals: Array, start: int, stop: int) -> Array:
         """What each column earns per MWh at these duals, in steps `start` to `stop`."""
         here = np.pad(duals[start:stop], ((0, 0), (0, 1)))
@@ -99,7 +109,7 @@ class Programme:
 
 
 def make_programme(system: System) -> Programme:
-    """The columns are the `PARTS` of a solution, in that order."""
+    """The columns are the `PARTS`, in that order: a solution's variables, and `borrowed_mw`."""
     hours, zones = system.hours.values[:, None], np.arange(system.sizes["zone"])
     stores = len(zones) + np.arange(system.sizes["storage"])
     plant_zone, storage_zone = zone_index(system, "plant_zone"), zone_index(system, "storage_zone")
@@ -125,6 +135,10 @@ def make_programme(system: System) -> Programme:
         system.inflow_mw + system.max_charge_mw + system.energy_mwh / system.hours
     ).values
     headroom = np.maximum(availability * system.capacity_mw.values - must_run, 0)
+    starved = _may_starve(system, headroom @ in_zone[plant_zone])
+    dearest = system.voll.values.max() + system.link_cost.values.sum()
+    dearest += system.marginal_cost.values.max(initial=0)
+    penalty = 2 * dearest / system.efficiency.values[starved]
     parts = [  # source, sink, gain, cost, upper in MW
         (OUTSIDE, plant_zone, 1, system.marginal_cost.values, headroom),
         (OUTSIDE, zones, 1, system.voll.values, system.demand_mw.values),
@@ -133,6 +147,7 @@ def make_programme(system: System) -> Programme:
         (stores, storage_zone, 1, 0, system.max_discharge_mw.values),
         (storage_zone, stores, system.efficiency.values, 0, system.max_charge_mw.values),
         (stores, OUTSIDE, 1, 0, 2 * most_stored + 1),
+        (OUTSIDE, stores[starved], 1, penalty, most_stored[:, starved] + 1),
         (stores, stores, 1, 0, system.energy_mwh.values / hours),
     ]
     described = [np.broadcast_arrays(*part[:4]) for part in parts]
@@ -150,3 +165,16 @@ def make_programme(system: System) -> Programme:
         storage_zone=storage_zone,
         constant=float(system.hours.values @ must_run @ system.marginal_cost.values),
     )
+
+
+def _may_starve(system: System, headroom_mw: Array) -> NDArray[np.bool_]:
+    """Storages that may never have energy to spare.
+
+    That leaves the programme no interior, and lets their water values grow without limit. So they
+    may borrow energy, at a cost that no optimum pays unless the final level is out of reach.
+    """
+    inflow, initial = system.inflow_mw.values, system.initial_mwh.values
+    spare = system.hours.values @ inflow + initial - system.final_mwh.values
+    is_fed = (spare > 1e-6 * system.energy_mwh.values) & (initial + inflow[0] > 0)
+    is_supplied = headroom_mw[0, zone_index(system, "storage_zone")] > 0
+    return ~is_fed & ~(is_supplied & (system.max_charge_mw.values > 0))

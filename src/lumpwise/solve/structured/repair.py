@@ -5,6 +5,7 @@ An interior point stays a hair inside every limit, and misses the balances by as
 
 import numpy as np
 
+from lumpwise.errors import SolveError
 from lumpwise.model.system import System, net_demand_mw, zone_index
 from lumpwise.solve.optimum import Array, Optimum
 from lumpwise.solve.structured.programme import PARTS
@@ -23,9 +24,12 @@ def to_optimum(system: System, change_mw: Array, amounts: Array, duals: Array) -
     """Name the programme's columns, in place, and put those that nearly are at their limits."""
     zones, stores = system.sizes["zone"], system.sizes["storage"]
     sizes = [system.sizes["plant"], zones, zones, system.sizes["link"], stores, stores, stores]
+    sizes.append(amounts.shape[1] - sum(sizes) - stores)
     amounts[:, : sum(sizes)] /= system.hours.values[:, None]
     amounts[amounts < _DUST] = 0
     values = dict(zip(PARTS, np.split(amounts, np.cumsum(sizes), axis=1), strict=True))
+    if values.pop("borrowed_mw").max(initial=0) > 1e4 * _DUST:
+        raise SolveError("No dispatch exists: a storage cannot reach its final level.")
     available = system.availability.values * (system.capacity_mw.values + change_mw)
     values["output_mw"] += system.must_run_mw.values
     values["level_mwh"][-1] += system.final_mwh.values

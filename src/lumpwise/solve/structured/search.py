@@ -1,7 +1,7 @@
 """From the convex hull to whole units, with a proven gap.
 
 Cuts from pieces of the year (see `pieces`) are cheap, and lead the master to a good plan and most
-of the bound. That plan is then dispatched in full, which gives its true cost and a cut that is exact
+of the bound. That plan is then dispatched in full, which gives its true cost and a cut exact
 there. If the pieces had missed much of that cost, they grow to cover more of the year.
 """
 
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lumpwise.solve.optimum import Array
-from lumpwise.solve.structured.interior import TIGHT, Outcome, Years, minimise, weighted
+from lumpwise.solve.structured.interior import Outcome, Years, minimise, weighted
 from lumpwise.solve.structured.master import Master, Plants
 from lumpwise.solve.structured.pieces import Excess
 from lumpwise.solve.structured.programme import Cut
@@ -22,7 +22,6 @@ from lumpwise.solve.structured.programme import Cut
 # Costs closer than this share of gross cost are equal as far as the dispatches can tell.
 _RESOLUTION = 1e-8
 _CUT_TOLERANCE = 1e-6
-_STRESS_TOLERANCE = 1e-3
 _FIRST_SHARE = 0.04
 # Up to this many columns in all, a dispatch is so quick that its pieces would not be quicker.
 _SMALL_ENTRIES = 60_000
@@ -81,14 +80,15 @@ class _Search:
         self.years, self.plants, self.goal, self.report = years, plants, goal, report
         self.centre = np.clip(hull_change_mw / plants.unit_mw, plants.fewest, plants.most)
         operating = base.constant - base.rent @ hull_change_mw
-        self.gross = abs(operating) + np.abs(plants.fixed_cost) @ np.abs(hull_change_mw) + 1
+        self.gross = abs(operating) + np.abs(plants.fixed_cost) @ np.abs(hull_change_mw)
+        self.gross += 0.01 * np.abs(plants.fixed_cost * plants.unit_mw).max() + 1
         self.master = Master(plants, base, self.gross)
         self.bound = self.master.hull_bound
         self.plans: list[Plan] = []
         self.met: dict[bytes, Array] = {}
         self.in_pieces: set[bytes] = set()
         self.dispatched: set[bytes] = set()
-        self.share = -1.0
+        self.share = 0.0
 
     @property
     def best(self) -> float:
@@ -110,7 +110,7 @@ class _Search:
 
     def run(self) -> Found:
         self._meet(np.round(self.centre))
-        self._first_pieces()
+        self._grow_pieces()
         while not self.plans or (not self.is_proven and self.seconds > 0):
             units = self._propose()
             if units is None:
@@ -126,29 +126,18 @@ class _Search:
         near = [plan for plan in self.plans if plan.cost <= self.best + self.allowance]
         return Found(near, min(self.bound, self.best), timed_out)
 
-    def _first_pieces(self) -> None:
+    def _grow_pieces(self) -> None:
+        """Begin a family of pieces that covers three times as many steps as the last."""
         steps, columns = self.years.call("size")[0]
+        least = max(_FIRST_SHARE, _SMALL_ENTRIES / (steps * columns))
+        if self.share >= 1 or (least >= 0.5 and not self.plans):
+            return
         in_play = np.abs(self.master.reduced_cost) <= 1e-4 * self.gross
         in_play &= self.plants.most > self.plants.fewest
-        self.weak = np.any(self.years.call("weak_plants", self.plants.unit_mw * in_play), axis=0)
-        self.least_share = max(_FIRST_SHARE, _SMALL_ENTRIES / (steps * columns))
-        if self.least_share < 1 and self.weak.any() and self.weak.mean() < 0.5:
-            self._split(0.0)
-
-    def _grow_pieces(self) -> None:
-        if self.share >= 1:
-            return
-        if self.share <= 0:
-            # Rounding down shows which steps come close to shortage.
-            best = self.plans[0].change_mw / self.plants.unit_mw
-            short = np.where(self.weak, best, np.floor(self.centre + 1e-3))
-            self._solve(short, _STRESS_TOLERANCE, lambda _: self.seconds <= 0)
-        share = max(self.least_share, 3 * self.share)
-        self._split(share if share < 0.5 else 1.0)
-
-    def _split(self, share: float) -> None:
-        self.share = share
-        self.years.call("split", share)
+        self.years.call("find_weak_regions", self.plants.unit_mw * in_play)
+        self.share = max(least, 3 * self.share)
+        self.share = self.share if self.share < 0.5 else 1.0
+        self.years.call("split", self.share)
         self.in_pieces = set()
 
     def _propose(self) -> Array | None:
@@ -157,7 +146,7 @@ class _Search:
             leader = min(self.met.values(), key=self.master.estimate)
             if self.seconds <= 0:
                 return None if self.plans else leader
-            if self.share >= 0 and leader.tobytes() not in self.in_pieces:
+            if self.share and leader.tobytes() not in self.in_pieces:
                 self._solve_pieces(leader)
                 continue
             value = min(self.master.estimate(leader), self.best)
@@ -170,7 +159,7 @@ class _Search:
             if self.is_proven:
                 return None
             is_new = leader.tobytes() not in self.dispatched
-            if is_new and (self.share < 0 or value - self.bound <= room):
+            if is_new and (not self.share or value - self.bound <= room):
                 return leader
             level = self.bound + 0.3 * (value - self.bound)
             for units in (self.master.nearest(self.centre, level, self.seconds), lowest.units):
@@ -197,12 +186,6 @@ class _Search:
         self.master.add_pieces(excess, units)
         self.in_pieces.add(units.tobytes())
 
-    def _solve(self, units: Array, tolerance: float, enough: Callable[[Outcome], bool]) -> Outcome:
-        change = units * self.plants.unit_mw
-        outcome = minimise(self.years, self.plants.fixed_cost, change, change, tolerance, enough)
-        self.master.add_dispatch(weighted(self.years, self.years.call("cut")), units)
-        return outcome
-
     def _dispatch(self, units: Array) -> None:
         ceiling, cut_short = self.best + self.allowance, False
 
@@ -212,7 +195,9 @@ class _Search:
             cut_short = is_beaten or (bool(self.plans) and self.seconds <= 0)
             return cut_short
 
-        outcome = self._solve(units, TIGHT, enough)
+        change = units * self.plants.unit_mw
+        outcome = minimise(self.years, self.plants.fixed_cost, change, change, enough=enough)
+        self.master.add_dispatch(weighted(self.years, self.years.call("cut")), units)
         self.dispatched.add(units.tobytes())
         if not cut_short and outcome.cost <= ceiling:
             plan = Plan(outcome.cost, outcome.change_mw)

@@ -46,16 +46,20 @@ class Year:
         return self.kept[change_mw.tobytes()]
 
     def anchor(self, hull: Optimum | None = None) -> Cut:
-        """Take the convex hull's duals (by default, the last solve's) as the base of all pieces."""
+        """Take the convex hull's duals (by default, the last solve's) as the base of all pieces.
+
+        `stress` starts as each zone's peak prices, and grows where a dispatch leaves the hull's.
+        """
         if hull is None:
             self.base = self.block.duals()
         else:
             self.base = np.hstack([hull.values["price"], hull.water_value])
-        self.stress = np.zeros((self.programme.steps, self.programme.zones))
+        price = self.base[:, : self.programme.zones]
+        self.stress = np.maximum(price - np.quantile(price, 0.9, axis=0), 0)
         return self.programme.cut(self.base)
 
     def cut(self) -> Cut:
-        """The last solve's cut. Also notes where its prices left the hull's."""
+        """The last solve's cut."""
         duals, zones = self.block.duals(), self.programme.zones
         self.stress = np.maximum(self.stress, np.abs(duals - self.base)[:, :zones])
         return self.programme.cut(duals)
@@ -64,19 +68,19 @@ class Year:
         """Steps and columns."""
         return self.programme.steps, len(self.programme.gain)
 
-    def weak_plants(self, unit_mw: Array) -> Array:
-        """Find the weakly linked regions, and say which plants are in one."""
+    def find_weak_regions(self, unit_mw: Array) -> None:
         programme = self.programme
         self.regions = weak_regions(programme, self.system.hours.values, unit_mw)
         self.weak = np.any([np.zeros(programme.zones, bool), *self.regions], axis=0)
-        return self.weak[programme.sink[: programme.plants]]
+        if self.weak.mean() > 0.5:
+            self.regions = []  # They would cost about as much as the whole year.
 
     def split(self, share: float) -> None:
         """Make the pieces: all zones in this share of the steps, and weak regions in the rest."""
         programme, hours = self.programme, self.system.hours.values
         everywhere, steps = np.ones(programme.zones, bool), np.arange(programme.steps)
         # A weak zone's prices move in many steps, which its own piece covers at less cost.
-        stress = hours * (self.stress @ np.where(self.weak, 1e-3, 1.0))
+        stress = hours * (np.sqrt(self.stress) @ np.where(self.weak, 0.1, 1.0))
         critical = critical_steps(stress, round(share * programme.steps))
         rest, no_breaks = np.setdiff1d(steps, critical), steps[:0]
         self.pieces = []
