@@ -253,6 +253,10 @@ def test_a_solved_year_end_to_end(seed, tmp_path):
     fleet = dispatch(year.system, (mw - capacity).fillna(0)[capacity.index].to_numpy(), EXACT)
     totals = tables["cross_border_totals"].set_index("scheme")
     assert totals.cost_eur["national_auctions"] == pytest.approx(fleet.cost_eur)
+    free = bids.query("bid_eur_per_mw <= 0")
+    assert totals.free_beyond_plan_mw.tolist() == pytest.approx(
+        3 * [free.unit_mw @ (free.units - free.planned_units)]
+    )
     assert (totals.extra_cost_eur > -1e-3).all()
 
     saved = sorted(tmp_path.rglob("*"))

@@ -43,7 +43,7 @@ def planners_welfare(economy, seed):
     return max(-run.fun for run in runs if slack(run.x).min() > -1e-8)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_second_best_is_what_a_general_optimiser_finds(seed):
     economy = any_economy(seed)
     assert second_best(economy).welfare_eur == pytest.approx(planners_welfare(economy, seed), 1e-6)

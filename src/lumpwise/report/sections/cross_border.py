@@ -143,6 +143,13 @@ def _auctions(results: Results) -> Iterator[Block]:
         totals.reset_index(),
         {name: column for name, column in columns.items() if name in {*totals, "scheme"}},
     )
+    if (free_mw := totals.free_beyond_plan_mw.max()) > 0:
+        yield Paragraph(
+            f"Read these with care: they include up to {power(free_mw)} beyond the least-cost plan "
+            "that ask for nothing. Each such unit would pay at the plan's energy prices, but "
+            "together they would lower those prices. They depress the capacity price, most of all "
+            "in the joint auction, and their number rests on the assumed limits on building."
+        )
     zones = _mean(results, "cross_border_zones", "scheme", "zone")
     yield Figure(
         "cross_border_zones",

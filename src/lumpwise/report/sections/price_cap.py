@@ -184,7 +184,9 @@ def _remedies(results: Results) -> Iterator[Block]:
     )
     yield Paragraph(
         f"The scheme “{CAPPED}” settles the least-cost plan of whole units at capped prices. "
-        f"“{WITH_MARKET}” holds a capacity auction at those prices.{adder if has_adder else ''}"
+        f"“{WITH_MARKET}” holds a capacity auction at those prices. Under both, consumers "
+        "who are cut off would gladly pay more than the cap, which counts in the total LOC of "
+        f"earlier sections but not below.{adder if has_adder else ''}"
     )
     yield Table(
         "price_cap_schemes",

@@ -135,7 +135,9 @@ def _totals(
     sums = ["target_mw", "bought_mw", "shortfall_mw", "bought_abroad_mw", "bill_eur", "paid_eur"]
     bids = auctions.bids
     asked = bids["unit_mw"] * bids["bid_eur_per_mw"].clip(lower=0)
+    unplanned = (procured.accepted_units - bids["planned_units"]).clip(lower=0)
     return zones[sums].sum().to_dict() | {
+        "free_beyond_plan_mw": (bids["unit_mw"] * (asked == 0)) @ unplanned,
         "entry_rent_eur": round((zones["bill_eur"] - zones["paid_eur"]).sum(), 2) + 0.0,
         "bid_cost_eur": summary.year_share * (asked @ procured.accepted_units),
         "auction_gap_eur": summary.year_share * procured.gap_eur,

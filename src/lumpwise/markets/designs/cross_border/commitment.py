@@ -49,11 +49,11 @@ def commitment_tables(
         cap = np.full(len(countries), caps)
     spare_mw, year_share = home_spare_mw(system, solution), float(system.year_share)
     rows, curves = [], []
-    for index in np.flatnonzero(np.isfinite(cap)):
+    for index in np.flatnonzero(np.isfinite(cap)).tolist():
         zone = system.zone.values[index]
         called = recall(system, index, cap[index], price, spare_mw[:, index])
         full_mw = called.short_mw.max(initial=0)
-        commitments = np.linspace(0, full_mw, _CURVE_POINTS)[1:] if full_mw else []
+        commitments = np.unique(np.linspace(0, full_mw, _CURVE_POINTS))[1:]
         curve = [(zone, mw, called.cost_eur(mw) / mw / year_share) for mw in commitments]
         curves += curve
         rows.append(

@@ -21,7 +21,7 @@ from lumpwise.markets.designs.price_cap.settings import (
 from lumpwise.markets.settlement import by_scheme, consumers
 from lumpwise.markets.summary import Tables, energy_prices, summarise
 from lumpwise.model.solution import Solution, SolvedYear, total_cost_eur
-from lumpwise.model.system import MODELS, Model, System, sum_by_zone
+from lumpwise.model.system import Model, System, sum_by_zone
 from lumpwise.solve.certificate import max_violation_mw
 from lumpwise.solve.stages import solve_models
 from lumpwise.workflow.analyses import Context
@@ -87,7 +87,8 @@ def market_plans(year: SolvedYear, cap: float, context: Context) -> dict[Model, 
         marginal_cost=cost.where(cost != cap, cap * (1 - _TIE_BREAK)),
     )
     folder = context.solves / f"price-cap-{float(cap)!r}"
-    solve_models(system, context.solver, folder, models=MODELS, threads=context.threads)
+    solver = context.solver.model_copy(update={"near_optimal_plans": 1})
+    solve_models(system, solver, folder, threads=context.threads)
     return {model: files.read_arrays(folder / f"{model}.nc") for model in _COMPARED}
 
 

@@ -59,7 +59,7 @@ def missing_money(system: System, optimum: Solution, model: Model, cap: float) -
     credit = np.where(plants["kind"].isin(PLANT_KINDS), firm_share, 0)
 
     def by_zone(values: Array) -> Array:
-        return np.bincount(zone, values, system.sizes["zone"])
+        return np.bincount(zone, values, system.sizes["zone"]).astype(float)
 
     firm_mw = by_zone(credit * capacity_mw[plants.index].to_numpy())
     auction = np.array(
