@@ -172,6 +172,7 @@ def test_any_price_duration_curve_is_drawn(page, tables):
     figure = page.locator("#curves-price_duration")
     figure.locator("[name=zone]").select_option("NA")
     figure.locator("[name=climate_year]").select_option("1995")
+    figure.get_by_label("Logarithmic").uncheck()
     highest = tables["energy_prices"].query("zone == 'NA' and climate_year == 1995").max_eur_per_mwh
     np.testing.assert_allclose([line[0, 1] for line in read_off(figure)], highest, atol=0.1)
     figure.get_by_label("Logarithmic").check()

@@ -24,12 +24,18 @@ def test_the_settings_that_differ_and_the_results_are_side_by_side(scarf, tmp_pa
         tmp_path / "other",
         [solve_year(scarf_system(32))],
         MarketSettings(capacity_markets={}),
-        study={"solver": {"gap": 0.01}, "voll": 3000.0, "report": {"title": "No matter"}},
+        study={
+            "solver": {"gap": 0.01},
+            "voll": 3000.0,
+            "sweep": {"to": [1.5], "of": None},
+            "report": {"title": "No matter"},
+        },
         config={"scenario": "<low>", "checksums": {"plants.csv": "cd" * 32}, "missing_years": [7]},
     )
     page = write_comparison([scarf, other], tmp_path / "c.html").read_text(encoding="utf-8")
     assert rows(page, "differences") == [
         ["solver.gap", "0.0005", "0.01"],
+        ["sweep", "\N{EN DASH}", "{to: [1.5]}"],
         ["voll", "\N{EN DASH}", "3000"],
         ["plants.csv", "SHA-256 abababab…", "SHA-256 cdcdcdcd…"],
     ]

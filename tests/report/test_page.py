@@ -19,7 +19,6 @@ from lumpwise.report.drawing import draw
 from lumpwise.report.findings import flags, headline
 from lumpwise.report.page import STANDARD_FIGURES, Chapter, Document, compose, render, write_report
 from lumpwise.report.results import open_results
-from lumpwise.report.sections.checks import SECTION as CHECKS
 from lumpwise.report.typesetting import typeset
 from tests.report.studies import FORMULA, MARKUP, changed, save_study, solve_year
 from tests.systems import steps
@@ -67,6 +66,16 @@ def test_the_findings_tell_help_from_harm(results):
     assert any(verdict in claim for claim in claims(changed(results, incentives=agents)))
 
 
+def test_harm_in_one_year_is_not_hidden_by_the_average(study):
+    with open_results(study) as results:
+        agents = results.tables["incentives"]
+        harmed = (agents.scheme == "elastic") & (agents.climate_year == 1995)
+        loc = (agents.scheme == "merit_order") + 1.1 * harmed
+        text = " ".join(claims(changed(results, incentives=agents.assign(loc_eur=loc))))
+    assert "Each of the 3 capacity markets helps." in text
+    assert "LOC rises under “elastic” in 1 of 2 climate years." in text
+
+
 def test_a_wide_range_of_loc_is_a_finding(results):
     """At 60 MW, any price from 3 EUR/MWh to the value of lost load clears Scarf's example."""
     ranges = results.tables["loc_range"]
@@ -75,17 +84,12 @@ def test_a_wide_range_of_loc_is_a_finding(results):
     assert not any("less firm" in claim for claim in claims(narrow))
 
 
-def test_a_joint_plan_is_judged_by_its_expected_cost_and_checks(results):
-    costs, checks = (results.tables[name] for name in ("costs", "checks"))
-    joint = changed(
-        results,
-        costs=costs.assign(gap=0.5, bound_eur=0.0),
-        expected_costs=costs.drop(columns="climate_year"),
-        expected_checks=checks.drop(columns="climate_year")[:1].assign(passed=False),
-    )
-    assert [flag.claim for flag in flags(joint)] == [f"1 check failed: {checks.check[0]}."]
-    failures = next(block for block in CHECKS.blocks(joint) if isinstance(block, Table))
-    assert failures.rows.climate_year.tolist() == ["all"]
+def test_a_joint_plan_is_judged_by_the_gap_of_its_expected_cost(results):
+    costs = results.tables["costs"]
+    yearly = costs.assign(gap=0.5, bound_eur=0.0)
+    assert flags(changed(results, costs=yearly))
+    expected = costs.drop(columns="climate_year")
+    assert not flags(changed(results, costs=yearly, expected_costs=expected))
 
 
 def test_a_failed_check_and_a_missing_year_come_first(results):
@@ -226,6 +230,8 @@ def test_the_workbook_is_written_again_only_if_its_content_changes(results, tmp_
         (wording.power(25_920), "25.9 GW"),
         (wording.percent(0.9957), "99.6%"),
         (wording.bracketed_change(0.25), " (+25%)"),
+        (wording.setting("mirror", "https://me:pw@host/x"), "https://(hidden)@host/x"),
+        (wording.setting("options", {"WLSSecret": "s", "a": 2.0}), "{WLSSecret: (hidden), a: 2}"),
         (wording.listed("abcde", 2), "a, b and 3 more"),
     ],
 )

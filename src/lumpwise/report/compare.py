@@ -2,11 +2,11 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -28,14 +28,13 @@ from lumpwise.report.findings import flags
 from lumpwise.report.maps import with_maps_drawn, zone_shapes
 from lumpwise.report.page import Chapter, Document, render
 from lumpwise.report.results import Results, open_results
-from lumpwise.report.scope import negligible_eur, per_period
+from lumpwise.report.scope import negligible_eur
 from lumpwise.report.sections.auctions import outcomes
-from lumpwise.report.sections.basis import flat_settings
 from lumpwise.report.sections.checks import largest_gap
 from lumpwise.report.sections.consumers import bills
 from lumpwise.report.sections.incentives import PARTS, draw_parts, loc_by_scheme
 from lumpwise.report.sections.plans import costs_by_year
-from lumpwise.report.wording import bracketed_change, label, listed, money, power
+from lumpwise.report.wording import bracketed_change, label, listed, money, power, setting
 
 Studies: TypeAlias = Mapping[str, Results]
 
@@ -87,8 +86,10 @@ def _compose(studies: Studies) -> Document:
     return Document(
         title=f"Comparison of {listed(studies, 4)}",
         chapters=chapters,
-        description="All figures are averages over each study's climate years.",
+        description="Figures are averages over each study's climate years. Money is for the hours "
+        "modelled: a year, unless a window is flagged.",
         flags=list(_flags(studies)),
+        stamp="Synthetic data" * any(r.about.get("synthetic") for r in studies.values()),
         footer="Made with lumpwise. Each study's own report has its checks, data and assumptions.",
     )
 
@@ -132,38 +133,47 @@ def _findings(studies: Studies, totals: pd.DataFrame) -> Iterator[Finding]:
             change = bracketed_change(row[key] / base[key] - 1) if comparable else ""
             amounts[key] = money(row[key]) + change
         yield Finding(
-            f"“{name}”{'' if index else ', the base,'} has a lost opportunity cost of "
-            f"{amounts['loc_eur']} {per_period(results)} at merit-order prices.",
+            f"“{name}”{'' if index else ', the base,'} has a lost opportunity cost at "
+            f"merit-order prices of {amounts['loc_eur']}.",
             f"Its plan costs {amounts['discrete_eur']}, of which lumpiness adds "
             f"{amounts['lumpiness_eur']}. It builds {power(row.built_discrete_mw)} and retires "
             f"{power(row.retired_discrete_mw)}.",
         )
 
 
+def _differing(sections: Sequence[Mapping[str, Any]], prefix: str = "") -> Iterator[list[Any]]:
+    """A row for each key that differs. A section that some study lacks is one row."""
+    for key in dict.fromkeys(key for section in sections for key in section):
+        values = [section.get(key) for section in sections]
+        if all(isinstance(value, Mapping) for value in values):
+            yield from _differing([section[key] for section in sections], f"{prefix}{key}.")
+        elif any(value != values[0] for value in values):
+            yield [f"{prefix}{key}", *(None if v is None else setting(key, v) for v in values)]
+
+
 def _differences(studies: Studies) -> Iterator[Block]:
-    def differing(values: Callable[[Results], Mapping[str, str]]) -> pd.DataFrame:
-        table = pd.DataFrame(
-            {name: pd.Series(values(results), dtype=object) for name, results in studies.items()}
-        )
-        return table[table.nunique(axis=1, dropna=False) > 1]
-
-    def settings(results: Results) -> dict[str, str]:
-        study = {k: v for k, v in results.study.items() if k not in _NO_BEARING_ON_RESULTS}
-        return flat_settings(study | {"versions": results.config.get("versions", {})})
-
-    table = differing(settings)
+    settings = [
+        {key: value for key, value in results.study.items() if key not in _NO_BEARING_ON_RESULTS}
+        | {"versions": results.config.get("versions", {})}
+        for results in studies.values()
+    ]
+    checksums = [results.config.get("checksums", {}) for results in studies.values()]
     # A file that only some studies read already shows as a setting, such as their climate years.
-    inputs = differing(lambda results: results.config.get("checksums", {})).dropna()
-    table = pd.concat([table, inputs.map(lambda digest: f"SHA-256 {digest[:8]}…")])
+    inputs = [
+        [file, *(f"SHA-256 {digest[:8]}…" for digest in digests)]
+        for file, *digests in _differing(checksums)
+        if all(digests)
+    ]
+    keys = {f"study_{index}": name for index, name in enumerate(studies)}
+    table = pd.DataFrame([*_differing(settings), *inputs], columns=["setting", *keys])
     if table.empty:
         yield Paragraph("The studies have the same settings, input files and versions.")
         return
-    keys = {name: f"study_{index}" for index, name in enumerate(studies)}
     yield Table(
         "differences",
         "The settings, versions and input files that differ. A dash means not set.",
-        table.rename(columns=keys).reset_index(names="setting"),
-        {"setting": "Setting"} | {key: name for name, key in keys.items()},
+        table,
+        {"setting": "Setting", **keys},
     )
 
 

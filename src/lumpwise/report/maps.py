@@ -221,6 +221,7 @@ def _draw_maps(
         _draw_panel(axes, shades, shapes, layout)
         axes.set_title(charts.shortened(title))
     bar = canvas.colorbar(colors, ax=panels, location="bottom", shrink=0.5, aspect=45, pad=0.02)
+    bar.ax.locator_params(axis="x", nbins=6)
     bar.set_label(unit)
     bar.outline.set_visible(False)
 

@@ -6,7 +6,8 @@ import pandas as pd
 from lumpwise.report.results import Results
 from lumpwise.report.wording import count, listed, number
 
-_MONEY_TOLERANCE = 1e-9
+ROUNDING = 1e-9
+"""The share of a total below which an amount is the solver's rounding."""
 
 
 def scope_of(results: Results) -> dict[str, str]:
@@ -48,9 +49,14 @@ def averaged(results: Results) -> str:
     return f"{kind} of {count(len(years), 'climate year')}"
 
 
+def mean_label(results: Results) -> str:
+    """Heads the row that `Results.mean` gives."""
+    return "Expected" if "expected_incentives" in results.tables else "Average"
+
+
 def negligible_eur(results: Results) -> float:
     """Money up to this much is the solver's rounding, and no finding."""
-    return _MONEY_TOLERANCE * max(float(results.tables["costs"].gross_cost_eur.abs().max()), 1)
+    return ROUNDING * max(float(results.tables["costs"].gross_cost_eur.abs().max()), 1)
 
 
 def without_noise(results: Results, table: pd.DataFrame) -> pd.DataFrame:

@@ -68,13 +68,14 @@ def formats_of(
 
 
 def _alike(columns: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
-    """For each column, the values that it is rounded with: the large columns, or the small."""
+    """For each column, the values that it is rounded with: those of columns of similar size."""
+    if not columns:
+        return {}
     tops = {key: np.nanmax(np.abs(values), initial=0) for key, values in columns.items()}
-    large = {key: top * 30 >= max(tops.values()) or top == 0 for key, top in tops.items()}
-    return {
-        key: np.concatenate([columns[other] for other in columns if large[other] == large[key]])
-        for key in columns
-    }
+    large = [key for key, top in tops.items() if top * 20 >= max(tops.values()) or top < 1e-3]
+    together = np.concatenate([columns[key] for key in large])
+    smaller = {key: values for key, values in columns.items() if key not in large}
+    return dict.fromkeys(large, together) | _alike(smaller)
 
 
 def _is_quantity(key: str, column: pd.Series) -> bool:
@@ -104,7 +105,8 @@ def cell(value: Any, column: Format) -> str:
         return _NO_VALUE
     if column.numeric:
         shown = round(value / column.factor, column.decimals) + 0
-        return f"{shown:,.{column.decimals}f}".replace("-", _MINUS)
+        # Much of Europe would read 378.000 as 378 thousand.
+        return f"{shown:,.{column.decimals}f}".removesuffix(".000").replace("-", _MINUS)
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return wording.label(value) if column.key in _NAMED_COLUMNS else str(value)

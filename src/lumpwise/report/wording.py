@@ -1,7 +1,8 @@
 """Numbers and names as they are written in sentences."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 
 _NAMES = {
     "merit_order": "Merit order",
@@ -79,6 +80,23 @@ def listed(items: Iterable[object], limit: int | None = None) -> str:
     if limit is not None and len(names) > limit + 1:
         names = [*names[:limit], f"{len(names) - limit} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def setting(key: str, value: object) -> str:
+    """A study's value much as it would be typed, without what is not set or is secret.
+
+    A report is passed on, and a mirror's address or a solver's options may hold a password.
+    """
+    if re.search("secret|password|token|accessid|apikey", str(key), re.IGNORECASE):
+        return "(hidden)"
+    if isinstance(value, Mapping):
+        given = {name: item for name, item in value.items() if item not in (None, {})}
+        return f"{{{', '.join(f'{name}: {setting(name, item)}' for name, item in given.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(setting(key, item) for item in value)}]"
+    if isinstance(value, bool | float):
+        return str(value).lower().removesuffix(".0")
+    return re.sub(r"://[^/\s]*@", "://(hidden)@", str(value))
 
 
 def label(name: str) -> str:

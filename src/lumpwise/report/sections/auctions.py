@@ -22,7 +22,7 @@ from lumpwise.report.blocks import (
 )
 from lumpwise.report.results import Results
 from lumpwise.report.scope import averaged, chosen_zones, negligible_eur
-from lumpwise.report.sections.incentives import loc_by_scheme
+from lumpwise.report.sections.incentives import loc_by_scheme, yearly_totals
 from lumpwise.report.wording import (
     after_paper,
     bracketed_change,
@@ -98,8 +98,21 @@ def _findings(results: Results) -> Iterator[Finding]:
         claim,
         f"From {money(base.loc_eur)} without one, LOC goes {goes}. The revenue "
         f"shortfall goes from {money(base.revenue_shortfall_eur)} to "
-        f"{low if low == high else f'between {low} and {high}'}.",
+        f"{low if low == high else f'between {low} and {high}'}." + _harmful_years(results),
     )
+
+
+def _harmful_years(results: Results) -> str:
+    """An average can hide the years in which a market does harm."""
+    yearly = yearly_totals(results)
+    limit = (1 + _NOTICEABLE) * yearly.merit_order + negligible_eur(results)
+    harmed = yearly[results.markets].gt(limit, axis=0).sum()
+    each = [
+        f"under “{name}” in {years} of {len(yearly)}" for name, years in harmed.items() if years
+    ]
+    if len(yearly) == 1 or not each:
+        return ""
+    return f" LOC rises {listed(each)} climate years."
 
 
 def _headline(results: Results) -> Iterator[str]:

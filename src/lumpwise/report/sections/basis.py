@@ -1,6 +1,5 @@
 """What the results rest on: assumptions, settings, data credits and versions."""
 
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,35 +8,19 @@ import pandas as pd
 from lumpwise.report.blocks import Block, Bullets, Flag, Heading, Paragraph, Section, Table
 from lumpwise.report.results import Results
 from lumpwise.report.scope import is_window
-from lumpwise.report.wording import count, listed, number, percent
+from lumpwise.report.wording import count, listed, number, percent, setting
 
 # The paper's own step. Longer ones average away the peaks that pay for capacity.
 _COARSE_ABOVE_HOURS = 2
 
 
-def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    """Nested settings as `solver.gap: 0.0005`, without those that are not set."""
-    flat = {}
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            flat |= flat_settings(value, f"{prefix}{key}.")
-        elif value is not None:
-            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-            flat[f"{prefix}{key}"] = text.removesuffix(".0") if isinstance(value, float) else text
-    return flat
-
-
-def _by_section(study: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _settings(study: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """A row for each key of the study, and for each of its capacity markets."""
-    markets = study.get("capacity_markets") or {}
-    rows = {key: value for key, value in study.items() if not markets or key != "capacity_markets"}
-    for key, value in (rows | {f"capacity_markets.{n}": m for n, m in markets.items()}).items():
-        if isinstance(value, Mapping):
-            text = ", ".join(": ".join(pair) for pair in flat_settings(value).items())
-        else:
-            text = "".join(flat_settings({key: value}).values())
-        if text:
-            yield key, text
+    for key, value in study.items():
+        if key == "capacity_markets" and value:
+            yield from ((f"{key}.{name}", setting(name, market)) for name, market in value.items())
+        elif key != "description" and value is not None:
+            yield key, setting(key, value)
 
 
 def _flags(results: Results) -> Iterator[Flag]:
@@ -102,11 +85,10 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Heading("Settings and versions")
     if versions := results.config.get("versions"):
         yield Paragraph(f"Versions: {', '.join(f'{name} {v}' for name, v in versions.items())}.")
-    study = {key: value for key, value in results.study.items() if key != "description"}
     yield Table(
         "settings",
         "The study's settings, defaults included.",
-        pd.DataFrame(_by_section(study), columns=["setting", "value"]),
+        pd.DataFrame(_settings(results.study), columns=["setting", "value"]),
     )
     if checksums := results.config.get("checksums"):
         yield Table(

@@ -10,7 +10,6 @@ from lumpwise.report.results import Results
 from lumpwise.report.scope import negligible_eur
 from lumpwise.report.wording import count, listed, number, percent
 
-_ALL_YEARS = "all"
 _FAILURE_COLUMNS = ("climate_year", "check", "value", "tolerance", "unit")
 
 
@@ -21,15 +20,8 @@ def _target_gap(results: Results) -> float | None:
 def _solves(results: Results) -> pd.DataFrame:
     """A plan for all climate years has one gap: that of its expected cost."""
     if (expected := results.tables.get("expected_costs")) is not None:
-        return expected.assign(climate_year=_ALL_YEARS)
+        return expected.assign(climate_year="all")
     return results.tables["costs"]
-
-
-def _checks(results: Results) -> pd.DataFrame:
-    if (expected := results.tables.get("expected_checks")) is not None:
-        together = [expected.assign(climate_year=_ALL_YEARS), results.tables["checks"]]
-        return pd.concat(together, ignore_index=True)
-    return results.tables["checks"]
 
 
 def largest_gap(results: Results) -> float:
@@ -38,7 +30,7 @@ def largest_gap(results: Results) -> float:
 
 
 def _failed(results: Results) -> pd.DataFrame:
-    checks = _checks(results)
+    checks = results.tables["checks"]
     return checks[~checks.passed]
 
 
@@ -65,7 +57,7 @@ def _flags(results: Results) -> Iterator[Flag]:
 
 
 def _verdict(results: Results) -> str:
-    checks = _checks(results)
+    checks = results.tables["checks"]
     applied, failed = int(checks.applies.sum()), len(_failed(results))
     return (
         f"{failed:,} of {applied:,} checks failed" if failed else f"all {applied:,} checks passed"
@@ -98,7 +90,7 @@ def _blocks(results: Results) -> Iterator[Block]:
             failed,
             {key: heading_of(key) for key in _FAILURE_COLUMNS},
         )
-    checks = _checks(results)
+    checks = results.tables["checks"]
     yield Table(
         "checks",
         "The checks. The figures are those of the climate year that came nearest to failing.",
@@ -119,8 +111,8 @@ def _blocks(results: Results) -> Iterator[Block]:
     )
     costs = _solves(results)
     columns = {
-        "climate_year": "Climate year",
         "model": "Model",
+        "climate_year": "Climate year",
         "cost_eur": Column("Cost", decimals=3),
         "bound_eur": Column("Bound", decimals=3),
         "gap": Column("Gap", unit="%", decimals=4),
@@ -164,7 +156,7 @@ def _summary(rows: pd.DataFrame) -> dict[str, str]:
     nearness = (applied.value / applied.tolerance).fillna(float("inf")).mask(~applied.passed, 1e300)
     worst = applied.loc[nearness.idxmax()]
     failures = int((~applied.passed).sum())
-    partly = f" in {len(applied)} of {len(rows)}" * (len(applied) < len(rows))
+    partly = " where it applies" * (len(applied) < len(rows))
     return summary | {
         "found": f"{number(round(max(worst.value, 0), 6), 2)}\N{NO-BREAK SPACE}{worst.unit}",
         "allowed": f"{number(worst.tolerance, 2)}\N{NO-BREAK SPACE}{worst.unit}",

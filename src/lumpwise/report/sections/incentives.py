@@ -20,7 +20,7 @@ from lumpwise.report.blocks import (
     Table,
 )
 from lumpwise.report.results import Results
-from lumpwise.report.scope import averaged, negligible_eur, per_period, without_noise
+from lumpwise.report.scope import averaged, mean_label, negligible_eur, per_period, without_noise
 from lumpwise.report.wording import (
     after_paper,
     bracketed_change,
@@ -58,7 +58,7 @@ def _borne_by(results: Results, *keys: str) -> pd.DataFrame:
     return amounts.sort_values("loc_eur", ascending=False, kind="stable")
 
 
-def _yearly_totals(results: Results) -> pd.DataFrame:
+def yearly_totals(results: Results) -> pd.DataFrame:
     totals = results.tables["incentives"].groupby(["climate_year", "scheme"])[["loc_eur"]].sum()
     return without_noise(results, totals).loc_eur.unstack()[results.schemes]
 
@@ -74,7 +74,7 @@ def _findings(results: Results) -> Iterator[Finding]:
         return
     cost = results.mean("costs", ["model"], ["cost_eur"]).cost_eur["discrete"]
     share = f", or {percent(total.loc_eur / cost)} of the system's cost" if cost > 0 else ""
-    yearly = _yearly_totals(results).merit_order
+    yearly = yearly_totals(results).merit_order
     spread = (
         f" Single climate years range from {money(yearly.min())} to {money(yearly.max())}."
         if len(yearly) > 1
@@ -149,7 +149,7 @@ def _blocks(results: Results) -> Iterator[Block]:
         yield Figure(
             "loc_by_year",
             "The spread of LOC across climate years. A dot is a year, and the bar the average.",
-            partial(_draw_spread, _yearly_totals(results), results.weights),
+            partial(_draw_spread, yearly_totals(results), results.weights),
             height=charts.bars_height(len(schemes), 0.26),
         )
     yield from _who_bears_it(results)
@@ -170,7 +170,7 @@ def _tables_by_year(results: Results) -> Iterator[Table]:
     parts = {str(year): widened(yearly.loc[year]) for year in results.climate_years}
     several = len(parts) > 1
     if several:
-        parts["Average"] = widened(results.mean("incentives", by, list(_AMOUNTS)))
+        parts[mean_label(results)] = widened(results.mean("incentives", by, list(_AMOUNTS)))
     columns = {
         kind: Column(f"{kind.capitalize()} plants", "Merit order", "EUR")
         for kind in ("new", "existing")
@@ -186,8 +186,8 @@ def _tables_by_year(results: Results) -> Iterator[Table]:
     labels: Columns = {"climate_year": "Climate year", "measure": "Measure", **columns}
     shown, note = rows, ""
     if len(results.climate_years) > _MOST_YEARS:
-        totals = _yearly_totals(results).merit_order
-        years = [totals.idxmin(), results.example_year, totals.idxmax(), "Average"]
+        totals = yearly_totals(results).merit_order
+        years = [totals.idxmin(), results.example_year, totals.idxmax(), mean_label(results)]
         shown = rows[rows.climate_year.isin(map(str, years))]
         note = f" Shown are {results.example_year} and the years of least and most LOC."
     yield Table(

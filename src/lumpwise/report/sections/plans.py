@@ -20,7 +20,7 @@ from lumpwise.report.blocks import (
     Table,
 )
 from lumpwise.report.results import Results
-from lumpwise.report.scope import averaged, negligible_eur, per_period, without_noise
+from lumpwise.report.scope import averaged, mean_label, negligible_eur, per_period, without_noise
 from lumpwise.report.wording import after_paper, label, money, percent, power
 
 _COMPARED = ["continuous", "discrete"]
@@ -45,7 +45,7 @@ def costs_by_year(results: Results) -> pd.DataFrame:
     )
     average = years.mul(results.weights, axis=0).sum()
     average["loc_eur"] = results.mean("incentives", ["scheme"], ["loc_eur"]).loc_eur["merit_order"]
-    table = pd.concat([years, average.to_frame("Average").T])
+    table = pd.concat([years, average.to_frame(mean_label(results)).T])
     table["lumpiness_eur"] = table.discrete_eur - table.continuous_eur
     table = without_noise(results, table)
     # Saved fixed costs can make a cost negative, and a share of that means nothing.
@@ -127,12 +127,12 @@ def _blocks(results: Results) -> Iterator[Block]:
 
     yield Heading("The plants")
     year = results.example_year
+    plants, which = _fleet(results, year)
     yield Figure(
         "merit_order",
-        "The merit order of all zones together: existing plants before any retirement, from the "
-        "cheapest to run to the dearest. Renewables, storage and demand response are not shown."
-        + after_paper("Figure 5"),
-        partial(_draw_merit_order, _existing_plants(results, year)),
+        f"The merit order of all zones together: {which}, from the cheapest to run to the "
+        "dearest. Renewables, storage and demand response are not shown." + after_paper("Figure 5"),
+        partial(_draw_merit_order, plants),
         height=3.0,
     )
 
@@ -168,10 +168,16 @@ def _blocks(results: Results) -> Iterator[Block]:
         )
 
 
-def _existing_plants(results: Results, year: int) -> pd.DataFrame:
-    plants = results.arrays[["capacity_mw", "marginal_cost"]].sel(climate_year=year).to_dataframe()
-    plants = plants[(plants.plant_kind == "existing") & (plants.capacity_mw > 0)]
-    return plants.sort_values(["marginal_cost", "plant_technology"], kind="stable")
+def _fleet(results: Results, year: int) -> tuple[pd.DataFrame, str]:
+    """The plants in merit order, and what to call them."""
+    arrays = results.arrays[["capacity_mw", "marginal_cost", "change_mw"]]
+    plants = arrays.sel(climate_year=year, model="discrete").to_dataframe()
+    plants = plants.sort_values(["marginal_cost", "plant_technology"], kind="stable")
+    existing = plants[(plants.plant_kind == "existing") & (plants.capacity_mw > 0)]
+    if len(existing):
+        return existing, "existing plants before any retirement"
+    built = plants[plants.change_mw > 0]
+    return built.assign(capacity_mw=built.change_mw), "the plants that the discrete plan builds"
 
 
 def _families(plants: pd.DataFrame) -> pd.Series:
@@ -190,7 +196,7 @@ def _draw_merit_order(plants: pd.DataFrame, canvas: Canvas) -> None:
     factor, unit = charts.scale(plants.capacity_mw.sum(), "MW")
     axes.set(xlabel=f"Capacity, {unit}", ylabel="Marginal cost, EUR/MWh")
     if plants.empty:
-        charts.say_empty(axes, "There are no existing plants")
+        charts.say_empty(axes, "There are no plants")
         return
     families, cost = _families(plants), plants.marginal_cost.to_numpy()
     edges = np.concatenate([[0], plants.capacity_mw.cumsum()]) / factor

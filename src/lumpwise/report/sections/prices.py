@@ -19,11 +19,13 @@ from lumpwise.report.blocks import (
     Section,
 )
 from lumpwise.report.results import Results
-from lumpwise.report.scope import averaged, chosen_zones, per_period
+from lumpwise.report.scope import ROUNDING, averaged, chosen_zones, per_period
 from lumpwise.report.wording import energy, label, number
 
 _MODEL_OF_SCHEME = {"merit_order": "discrete", "convex_hull": "convex_hull"}
 _PANELS = 6
+# On a linear axis, a higher price would flatten all the others.
+_SCARCITY_EUR_PER_MWH = 500
 
 
 def _mean_prices(results: Results) -> pd.DataFrame:
@@ -73,7 +75,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Figure(
         "price_duration",
         f"Price duration curves, climate year {year}: the price reached or passed in a given share "
-        "of the hours. Logarithmic scales bring out the few hours of scarcity.",
+        "of the hours. The logarithmic scale brings out the few dearest hours.",
         partial(_draw_durations, curves.sel(climate_year=year, zone=zones)),
         height=0.7 + 1.6 * math.ceil(len(zones) / 3),
     )
@@ -104,11 +106,12 @@ def _draw_durations(curves: xr.DataArray, canvas: Canvas) -> None:
             axes.plot(shares, curve, style, label=name)
         axes.set(title=charts.shortened(zone), xscale="log", xlim=(0.008, 100))
         axes.set_xticks([0.01, 0.1, 1, 10, 100])
-        axes.set_yscale("symlog", linthresh=10, linscale=0.5)
+        if curves.max() > _SCARCITY_EUR_PER_MWH:
+            axes.set_yscale("symlog", linthresh=10, linscale=0.5)
         axes.minorticks_off()
     for axes in panels.flat[len(zones) :]:
         axes.remove()
-    panels[0, 0].set_ylim(0, max(1.5 * float(curves.max()), 10))
+    panels[0, 0].set_ylim(0, 1.2 * float(curves.max()) or 1)
     canvas.supxlabel("Share of the hours, %", fontsize=8)
     canvas.supylabel("Price, EUR/MWh", fontsize=8)
     charts.legend(canvas)
@@ -116,8 +119,9 @@ def _draw_durations(curves: xr.DataArray, canvas: Canvas) -> None:
 
 def _unserved(results: Results) -> Iterator[Block]:
     yield Heading("Demand that is not served")
-    balance = results.mean("zone_balance", ["zone", "model"], ["unserved_mwh"]).unserved_mwh
-    unserved = balance.unstack().loc[results.zones, ["continuous", "discrete"]].round(6)
+    balance = results.mean("zone_balance", ["zone", "model"], ["unserved_mwh", "demand_mwh"])
+    real = balance.unserved_mwh.where(balance.unserved_mwh > ROUNDING * balance.demand_mwh, 0.0)
+    unserved = real.unstack().loc[results.zones, ["continuous", "discrete"]]
     total = unserved.sum()
     if total.max() < 1e-3:
         yield Paragraph("Both the continuous and the discrete plan serve all demand.")

@@ -11,7 +11,8 @@ function element(tag, attributes = {}, ...children) {
 
 function formatter(options) {
   const format = new Intl.NumberFormat("en-GB", options);
-  return (value) => (Number.isNaN(value) ? "\u2013" : format.format(value).replace("-", "\u2212"));
+  return (value) =>
+    Number.isNaN(value) ? "\u2013" : format.format(value).replace(/\.000$/, "").replace("-", "\u2212");
 }
 
 // Columns arrive as gzipped arrays: of codes into `names`, or of whole multiples of the last digit.

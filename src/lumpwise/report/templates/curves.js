@@ -52,6 +52,11 @@ async function showCurves(figure, data) {
   figure.append(controls, legend, plot, note);
 
   const pairs = (table, rows) => rows.map((row) => [table.get("x").at(row), table.get("y").at(row)]);
+  if (data.offerLog) {
+    // On a linear scale, a spike would flatten all the rest.
+    const heights = pairs(lines, menus.matching(lines)).map(([, y]) => y);
+    log.checked = Math.max(...heights) > 10 * heights.sort((a, b) => a - b)[heights.length >> 1];
+  }
   function update() {
     const rows = menus.matching(lines);
     const series = lines.get("series");
