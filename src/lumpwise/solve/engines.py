@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumpwise.errors import InputError
-from lumpwise.model.solution import VARIABLES, Solution, make_solution
+from lumpwise.model.solution import Solution, make_solution
 from lumpwise.model.system import Model, System, change_limits
 from lumpwise.solve import sensitivity
 from lumpwise.solve.optimum import (
@@ -18,7 +18,6 @@ from lumpwise.solve.optimum import (
     WholeUnits,
     dual_bound_eur,
     fix_plan,
-    relative_gap,
 )
 from lumpwise.solve.prices import greatest_prices, least_prices
 from lumpwise.solve.settings import SolverSettings
@@ -30,7 +29,7 @@ DEFAULTS = SolverSettings()
 STRUCTURED_ABOVE_COLUMNS = 2_000
 """Below this, HiGHS finishes long before the structured engine's kernels could first compile."""
 LINEAR_GAP = 1e-6
-"""The proven gap within which any model counts as solved to optimality."""
+"""The proven gap, as a share of gross cost, within which any model counts as solved."""
 
 
 def choose_engine(system: System, settings: SolverSettings) -> Engine:
@@ -56,8 +55,8 @@ def solve(
 ) -> Solution:
     """The least-cost plan of a model, with its dispatch, prices and proven bound.
 
-    `discrete` starts from `hull`, this system's solution of `convex_hull`, if it is given. With
-    `with_ranges` it also records what `summary.tables` needs of near-optimal plans and price ties.
+    The other models start from `hull`, this system's solution of `convex_hull`, if it is given.
+    With `with_ranges`, `discrete` records near-optimal plans and price ties for `summary.tables`.
     """
     started, engine = time.perf_counter(), choose_engine(system, settings)
     least, most = change_limits(system, model)
@@ -68,7 +67,8 @@ def solve(
     elif (least == most).all():
         solution = dispatch(system, least.values, settings, threads=threads)
     else:
-        solution = label(system, model, _relax(system, model, settings, threads), engine)
+        guess = None if hull is None else _duals_and_plan(hull)
+        solution = label(system, model, _relax(system, model, settings, threads, guess), engine)
     return solution.assign_attrs(model=model, seconds=time.perf_counter() - started)
 
 
@@ -105,7 +105,8 @@ def label(system: System, model: Model, optimum: Optimum, engine: Engine) -> Sol
         {"long_name": "worth of one more MWh in store", "units": "EUR/MWh"},
     )
     bound = dual_bound_eur(system, model, optimum.values["price"], optimum.water_value)
-    return solution.assign_attrs(bound_eur=min(bound, solution.cost_eur))
+    solution.attrs["bound_eur"] = min(bound, solution.cost_eur)
+    return solution.assign_attrs(status=_status(system, solution, 0.0, None))
 
 
 def label_dispatch(system: System, optimum: Optimum, engine: Engine) -> Solution:
@@ -123,14 +124,25 @@ def label_dispatch(system: System, optimum: Optimum, engine: Engine) -> Solution
     )
 
 
-def _relax(system: System, model: Model, settings: SolverSettings, threads: int) -> Optimum:
+def _duals_and_plan(solution: Solution) -> Optimum:
+    values = {name: solution[name].values for name in ("change_mw", "price")}
+    return Optimum(values, solution.water_value.values)
+
+
+def _relax(
+    system: System,
+    model: Model,
+    settings: SolverSettings,
+    threads: int,
+    guess: Optimum | None = None,
+) -> Optimum:
     if choose_engine(system, settings) == "linopy":
         from lumpwise.solve import linopy_engine
 
         return linopy_engine.relax(system, model, settings, threads)
     from lumpwise.solve.structured import engine
 
-    return engine.relax(system, model, settings, threads)
+    return engine.relax(system, model, threads, guess)
 
 
 def _dispatch(system: System, change_mw: Array, settings: SolverSettings, threads: int) -> Optimum:
@@ -143,7 +155,7 @@ def _whole_units(
 ) -> WholeUnits:
     def hull_optimum() -> Optimum:
         own = solve(system, "convex_hull", settings, threads=threads) if hull is None else hull
-        return Optimum({name: own[name].values for name in VARIABLES}, own.water_value.values)
+        return _duals_and_plan(own)
 
     least, most = change_limits(system, "discrete")
     if (least == most).all():
@@ -172,8 +184,7 @@ def _label_discrete(
     if found.bound_eur is not None:
         bound = min(found.bound_eur, solution.cost_eur)
         solution.attrs.update(bound_eur=bound, bound_kind=found.bound_kind)
-    if relative_gap(solution.cost_eur, solution.bound_eur) > max(settings.gap, LINEAR_GAP):
-        solution.attrs["status"] = found.stopped_by or "gap_not_proven"
+    solution.attrs["status"] = _status(system, solution, settings.gap, found.stopped_by)
     if with_ranges:
         change = solution.change_mw.values
         plans = [_describe_plan(system, solution, change)] + [
@@ -186,6 +197,15 @@ def _label_discrete(
             near_optimal_plans=json.dumps(plans), price_ties=json.dumps(ties._asdict())
         )
     return solution
+
+
+def _status(system: System, solution: Solution, gap: float, stopped_by: str | None) -> str:
+    """Savings may offset costs to nothing, so rounding is measured against their gross sum."""
+    cost, fixed = solution.cost_eur, system.fixed_cost.values @ solution.change_mw.values
+    energy_mwh = system.hours.values @ system.demand_mw.values.sum(axis=1)
+    gross = abs(cost - fixed) + abs(fixed) + energy_mwh + 1000  # A euro a MWh, where all is free.
+    is_proven = cost - solution.bound_eur <= max(gap * abs(cost), LINEAR_GAP * gross)
+    return "optimal" if is_proven else stopped_by or "gap_not_proven"
 
 
 def _describe_plan(system: System, solution: Solution, best_mw: Array) -> dict[str, float | str]:

@@ -22,16 +22,16 @@ def solve_models(
     """Write `folder/<model>.nc` for each model that has none yet.
 
     The folder must belong to this system and these settings alone: what it holds is trusted.
-    `discrete` starts from the folder's `convex_hull`, and records the ranges of LOC, if it has one.
+    `convex_hull` comes first, as the others start from it. Without it, no range of LOC is recorded.
     """
-    for model in models:
+    for model in sorted(models, key=lambda model: model != "convex_hull"):
         path = folder / f"{model}.nc"
         if path.exists():
             progress.info("%s: kept from an earlier run", model)
             continue
         progress.info("%s: solving", model)
         saved_hull = folder / "convex_hull.nc"
-        hull = read_arrays(saved_hull) if model == "discrete" and saved_hull.exists() else None
+        hull = read_arrays(saved_hull) if saved_hull.exists() else None
         solution = solve(
             system, model, settings, threads=threads, hull=hull, with_ranges=hull is not None
         )

@@ -19,13 +19,16 @@ from lumpwise.solve.structured.master import Plants
 from lumpwise.solve.structured.repair import snap_to_limits
 from lumpwise.solve.structured.search import Found, Goal, search
 from lumpwise.solve.structured.team import ALONE, Team
-from lumpwise.solve.structured.year import Year
+from lumpwise.solve.structured.year import Year, duals_of
 
 Result = TypeVar("Result")
 
 
-def relax(system: System, model: Model, settings: SolverSettings, threads: int) -> Optimum:
-    """Solve `continuous` or `convex_hull`. The balances still need `repair.close_balances`."""
+def relax(system: System, model: Model, threads: int, guess: Optimum | None = None) -> Optimum:
+    """Solve `continuous` or `convex_hull`, faster if `guess` is the other's optimum.
+
+    The balances still need `repair.close_balances`.
+    """
     islands, progress = find_islands(system), Progress(model)
 
     def show(outcome: Outcome) -> bool:
@@ -36,7 +39,11 @@ def relax(system: System, model: Model, settings: SolverSettings, threads: int) 
         year = Year(islands[number].system(system), team)
         least, most = (limit.values for limit in change_limits(year.system, model))
         fixed_cost = year.system.fixed_cost.values
-        outcome = minimise(LocalYears([year]), fixed_cost, least, most, enough=show)
+        start = None
+        if guess is not None:
+            own = islands[number].optimum(guess)
+            start, year.guess = own.values["change_mw"], duals_of(own)
+        outcome = minimise(LocalYears([year]), fixed_cost, least, most, enough=show, guess_mw=start)
         change = snap_to_limits(outcome.change_mw, least, most)
         year.keep(change)
         return year.optimum(change)

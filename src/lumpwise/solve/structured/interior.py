@@ -64,8 +64,8 @@ class Scale(NamedTuple):
     """A usual price, EUR/MWh."""
     energy: float
     """All zones' need, MWh."""
-    step_energy: float
-    """One zone's usual need in one step, MWh."""
+    product: float
+    """Of a variable and its dual, to start with, EUR."""
 
 
 class Measures(NamedTuple):
@@ -130,17 +130,20 @@ def minimise(
     most: Array,
     tolerance: float = TIGHT,
     enough: Callable[[Outcome], bool] = lambda _: False,
+    guess_mw: Array | None = None,
 ) -> Outcome:
     """The least-cost change within the limits. The years' blocks keep its duals and amounts.
 
     `enough` sees every iterate, and may end the solve early.
     """
     years.call("open", least, most)
+    span = most - least
+    start = least + span / 2 if guess_mw is None else guess_mw
+    start = np.clip(start, least + 0.03 * span, most - 0.03 * span)
     for strategy in STRATEGIES:
         with np.errstate(all="ignore"):
-            outcome, ended = _Path(years, fixed_cost, least, most, strategy).follow(
-                tolerance, enough
-            )
+            path = _Path(years, fixed_cost, least, most, start, strategy)
+            outcome, ended = path.follow(tolerance, enough)
         if ended or outcome.error <= ACCEPTABLE:
             return outcome
         logger.info("The interior point stalled at %.1e; taking shorter steps.", outcome.error)
@@ -164,23 +167,27 @@ class _Path:
     """One run. `slack` and `dual` have a row for the capacities' lower limits and one for upper."""
 
     def __init__(
-        self, years: Years, fixed_cost: Array, least: Array, most: Array, strategy: Strategy
+        self,
+        years: Years,
+        fixed_cost: Array,
+        least: Array,
+        most: Array,
+        start: Array,
+        strategy: Strategy,
     ) -> None:
         self.years, self.strategy, self.fixed_cost, self.least = years, strategy, fixed_cost, least
         self.free = np.flatnonzero(most > least)
         self.scale: Scale = self._sum("scale")
         # A capacity faces a barrier term in every step, so its own limits must weigh as many.
         self.weight = max(1.0, 0.1 * self.scale.steps)
-        product = strategy.start * self.scale.price * self.scale.step_energy
-        self.slack = np.tile((most - least)[self.free] / 2, (2, 1))
+        product = strategy.start * self.scale.product
+        self.slack = np.stack([start - least, most - start])[:, self.free]
         self.dual = self.weight * product / self.slack
-        self.measures: Measures = self._sum(
-            "start", least[self.free] + self.slack[0], product, strategy.damping
-        )
+        self.measures: Measures = self._sum("start", start[self.free], product, strategy.damping)
         self.drift = np.full(len(self.free), np.inf)
 
     def follow(self, tolerance: float, enough: Callable[[Outcome], bool]) -> tuple[Outcome, bool]:
-        best = outcome = self._outcome(0)
+        best = self._outcome(0)
         for iteration in range(self.strategy.iterations):
             outcome = self._outcome(iteration)
             logger.debug("%d: cost %.10e, bound %.10e, error %.1e", iteration, *outcome[1:4])
@@ -234,14 +241,13 @@ class _Path:
         target = mean * min(max((max(foreseen, 0) / mean) ** 2, 0.02), 0.5)
         if not is_late:
             # Products that vanish long before the imbalance does leave no room to remove it.
-            target = max(
-                target, min(mean, TUNE["tie"] * self.scale.price * measures.imbalance / pairs)
-            )
+            target = max(target, min(mean, 0.03 * self.scale.price * measures.imbalance / pairs))
         trust = min(primal, dual)
         targets = self.weight * target - trust * affine.slack * affine.dual
         move = self._direction(target, trust, targets)
 
-        is_clear = (move.worst >= TUNE["clear"] * move.usual).all()
+        # Overshooting is not worth its imbalance for a step that is hardly longer.
+        is_clear = (move.worst >= 0.7 * move.usual).all()
         primal, dual = move.worst if is_clear else move.usual
         keep = 0.0 if is_clear else self.strategy.keep
         self.slack = self.slack + primal * move.slack
@@ -255,12 +261,8 @@ class _Path:
         """
         net = self.fixed_cost[self.free] - self.measures.ceiling_rent
         near = np.where(net > 0, self.slack[0], self.slack[1]) / self.slack.sum(axis=0)
-        settled = (
-            (np.abs(net) > TUNE["drift"] * self.drift)
-            & (np.abs(net) > TUNE["net"] * self.fixed_cost[self.free])
-            & (near < TUNE["near"])
-            & (len(net) > _ALWAYS_COUPLED)
-        )
+        is_held = np.abs(net) > np.maximum(3 * self.drift, 0.02 * self.fixed_cost[self.free])
+        settled = is_held & (near < 0.2) & (len(net) > _ALWAYS_COUPLED)
         self.coupled = np.flatnonzero(~settled)
         self.stiffness = (self.dual / self.slack).sum(axis=0)
         schur = self._sum("factor", self.coupled) + np.diag(self.stiffness[self.coupled])
@@ -284,6 +286,3 @@ class _Path:
         terms = np.vdot(d_slack, self.dual), np.vdot(self.slack, d_dual), np.vdot(d_slack, d_dual)
         products = weighted(self.years, [each.products for each in reaches]) + terms
         return _Move(d_slack, d_dual, worst, usual, products)
-
-
-TUNE = dict(tie=0.03, so=1, clear=0.7, drift=3, net=0.02, near=0.2)

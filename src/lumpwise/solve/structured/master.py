@@ -30,7 +30,7 @@ class Plants(NamedTuple):
 class Lowest(NamedTuple):
     bound: float
     units: Array | None
-    """A plan that the cuts put near that bound, if one is below the ceiling."""
+    """A plan that the cuts put near that bound."""
 
 
 class Master:
@@ -66,17 +66,14 @@ class Master:
         return self.hull_bound + float(self.reduced_cost @ (units - self.corner)) + excess
 
     def lowest(self, ceiling: float, slack: float, seconds: float) -> Lowest:
-        """A bound on every plan's cost, within `slack` of the cuts' best and at most `ceiling`."""
-        highs, free = self._model(ceiling, None, seconds)
+        """A bound on every plan's cost, given one plan that the cuts put at most at `ceiling`."""
+        highs, free = self._model(ceiling + 0.1 * self.money, None, seconds)
         highs.setOptionValue("mip_abs_gap", slack / self.money)
         highs.run()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return Lowest(ceiling, None)
-        proven = (
-            highs.getInfo().mip_dual_bound if np.isfinite(highs.getInfo().mip_dual_bound) else 0
-        )
-        if highs.getModelStatus() not in _USABLE:
-            proven = 0
+        # Some plan is known to lie below the ceiling, so even "infeasible" would prove nothing.
+        proven = highs.getInfo().mip_dual_bound
+        if highs.getModelStatus() not in _USABLE or not np.isfinite(proven):
+            proven = 0.0
         return Lowest(min(self.hull_bound + proven * self.money, ceiling), self._plan(highs, free))
 
     def nearest(self, centre: Array, ceiling: float, seconds: float) -> Array | None:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from lumpwise.errors import SolveError
 from lumpwise.solve.optimum import Array
 from lumpwise.solve.structured.block import Block
 from lumpwise.solve.structured.interior import LocalYears, minimise
@@ -24,6 +25,7 @@ from lumpwise.solve.structured.team import ALONE, Team
 Mask = NDArray[np.bool_]
 
 _TOLERANCE = 1e-6
+_SHORTAGE_PRICE = 3000.0
 # A zone is weakly linked if it can import less than this many of its largest units.
 _WEAK_BELOW_UNITS = 3
 
@@ -47,23 +49,26 @@ class Piece:
     solved: dict[bytes, Excess] = field(default_factory=dict)
 
     def open(self, least: Array, most: Array) -> None:
-        self.block = Block(self.programme, least, most, self.team)
+        self.block = Block(self.programme, least, most, self.team, self.duals)
 
     def excess(self, change_mw: Array) -> Excess:
         plan = change_mw[self.plants]
         if plan.tobytes() not in self.solved:
-            minimise(LocalYears([self]), np.zeros_like(plan), plan, plan, _TOLERANCE)
-            duals = self.block.duals()
-            del self.block
-            excess = Excess(
-                np.zeros(len(self.starts)), np.zeros((len(self.starts), len(change_mw)))
-            )
+            duals, parts = self._solve(plan), len(self.starts)
+            excess = Excess(np.zeros(parts), np.zeros((parts, len(change_mw))))
             for part, steps in enumerate(pairwise([*self.starts, self.programme.steps])):
                 new, old = (self.programme.cut(each, *steps) for each in (duals, self.duals))
                 excess.constant[part] = new.constant - old.constant
                 excess.rent[part, self.plants] = new.rent - old.rent
             self.solved[plan.tobytes()] = excess
         return self.solved[plan.tobytes()]
+
+    def _solve(self, plan: Array) -> Array:
+        try:
+            minimise(LocalYears([self]), np.zeros_like(plan), plan, plan, _TOLERANCE)
+        except SolveError:
+            return self.duals  # They prove no excess, so a full dispatch will.
+        return vars(self).pop("block").duals()
 
 
 def make_piece(
@@ -128,6 +133,19 @@ def weak_regions(programme: Programme, hours: Array, unit_mw: Array) -> list[Mas
     graph = coo_array((np.ones(len(joined)), (source[joined], sink[joined])), shape=(zones, zones))
     _, label = connected_components(graph, directed=False)
     return [label == region for region in np.unique(label[weak])]
+
+
+def tight_steps(programme: Programme, hours: Array, unit_mw: Array) -> Array:
+    """A guess, in EUR/MWh by step and zone, at how far the loss of a unit would raise prices.
+
+    Stored water hides a near shortage from the price, but not from the plants' spare capacity.
+    """
+    in_zone = np.eye(programme.zones)[programme.sink[: programme.plants]]
+    thermal = programme.upper[:, : programme.plants] @ in_zone
+    short_mw = (programme.need[:, : programme.zones] - thermal) / hours[:, None]
+    usual, worst = np.quantile(short_mw, [0.99, 1], axis=0)
+    share = np.maximum(short_mw - usual, 0) / np.maximum(worst - usual, 1e-9)
+    return _SHORTAGE_PRICE * share * (unit_mw @ in_zone > 0)
 
 
 def critical_steps(stress: Array, count: int) -> Index:

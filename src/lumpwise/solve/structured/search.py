@@ -22,7 +22,7 @@ from lumpwise.solve.structured.programme import Cut
 # Costs closer than this share of gross cost are equal as far as the dispatches can tell.
 _RESOLUTION = 1e-8
 _CUT_TOLERANCE = 1e-6
-_FIRST_SHARE = 0.04
+_FIRST_SHARE = 0.07
 # Up to this many columns in all, a dispatch is so quick that its pieces would not be quicker.
 _SMALL_ENTRIES = 60_000
 _ROUNDS_A_DISPATCH = 40
@@ -130,11 +130,11 @@ class _Search:
         """Begin a family of pieces that covers three times as many steps as the last."""
         steps, columns = self.years.call("size")[0]
         least = max(_FIRST_SHARE, _SMALL_ENTRIES / (steps * columns))
-        if self.share >= 1 or (least >= 0.5 and not self.plans):
+        if self.share >= 1 or (least >= 0.25 and not self.plans):
             return
         in_play = np.abs(self.master.reduced_cost) <= 1e-4 * self.gross
         in_play &= self.plants.most > self.plants.fewest
-        self.years.call("find_weak_regions", self.plants.unit_mw * in_play)
+        self.years.call("survey", self.plants.unit_mw * in_play)
         self.share = max(least, 3 * self.share)
         self.share = self.share if self.share < 0.5 else 1.0
         self.years.call("split", self.share)
@@ -150,11 +150,11 @@ class _Search:
                 self._solve_pieces(leader)
                 continue
             value = min(self.master.estimate(leader), self.best)
-            room = max(
-                0.1 * self.allowance, 0.15 * (min(self.best, 2 * value - self.bound) - self.bound)
-            )
-            lowest = self.master.lowest(value + 0.01 * room, 0.1 * room, self.seconds)
-            self.bound = max(self.bound, min(lowest.bound, value))
+            # The pieces need to agree on a plan only as closely as the gap now warrants.
+            spread = min(self.best - self.bound, 2 * (value - self.bound))
+            room = max(0.1 * self.allowance, 0.15 * spread)
+            lowest = self.master.lowest(value, 0.1 * room, self.seconds)
+            self.bound = max(self.bound, lowest.bound)
             self.report(self.bound, self.best)
             if self.is_proven:
                 return None

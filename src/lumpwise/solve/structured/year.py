@@ -10,6 +10,7 @@ from lumpwise.solve.structured.pieces import (
     Piece,
     critical_steps,
     make_piece,
+    tight_steps,
     weak_regions,
 )
 from lumpwise.solve.structured.programme import Cut, make_programme
@@ -20,6 +21,10 @@ _PARTS = 24
 _LEAST_STEPS_A_PART = 12
 
 
+def duals_of(optimum: Optimum) -> Array:
+    return np.hstack([optimum.values["price"], optimum.water_value])
+
+
 class Year:
     """What `interior.Years` calls. Arguments and results are small, except those of `optimum`."""
 
@@ -27,12 +32,13 @@ class Year:
         self.system, self.team = system, team
         self.programme = make_programme(system)
         self.kept: dict[bytes, Optimum] = {}
+        self.guess: Array | None = None
         self.pieces: list[Piece] = []
 
     def open(self, least: Array, most: Array) -> None:
         """Lay out `block` for these limits on the change of capacity."""
         vars(self).pop("block", None)  # Free its memory first.
-        self.block = Block(self.programme, least, most, self.team)
+        self.block = Block(self.programme, least, most, self.team, self.guess)
 
     def keep(self, change_mw: Array, others: list[Array] | None = None) -> None:
         """Keep the last solve's result under its plan, and forget all but those of `others`."""
@@ -53,7 +59,8 @@ class Year:
         if hull is None:
             self.base = self.block.duals()
         else:
-            self.base = np.hstack([hull.values["price"], hull.water_value])
+            self.base = duals_of(hull)
+        self.guess = self.base
         price = self.base[:, : self.programme.zones]
         self.stress = np.maximum(price - np.quantile(price, 0.9, axis=0), 0)
         return self.programme.cut(self.base)
@@ -68,9 +75,11 @@ class Year:
         """Steps and columns."""
         return self.programme.steps, len(self.programme.gain)
 
-    def find_weak_regions(self, unit_mw: Array) -> None:
-        programme = self.programme
-        self.regions = weak_regions(programme, self.system.hours.values, unit_mw)
+    def survey(self, unit_mw: Array) -> None:
+        """Find where the plants in play, those with a `unit_mw`, could move prices."""
+        programme, hours = self.programme, self.system.hours.values
+        self.stress = np.maximum(self.stress, tight_steps(programme, hours, unit_mw))
+        self.regions = weak_regions(programme, hours, unit_mw)
         self.weak = np.any([np.zeros(programme.zones, bool), *self.regions], axis=0)
         if self.weak.mean() > 0.5:
             self.regions = []  # They would cost about as much as the whole year.
