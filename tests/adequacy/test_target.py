@@ -15,10 +15,10 @@ from tests.systems import random_system
 DEMAND_MW = np.linspace(300, 690, 200)
 
 
-def targets(systems, weights, planned_mw=0.0, **keys):
+def targets(systems, weights, planned_mw=0.0, price=0, **keys):
     """At zero prices, every unit bids its fixed cost."""
     idle = dict.fromkeys(["output_mw", "flow_mw", "discharge_mw", "charge_mw", "level_mwh"], 0)
-    plan = idle | {"price": 0, "change_mw": planned_mw}
+    plan = idle | {"price": price, "change_mw": planned_mw}
     accounts = expected_plant_accounts([(s, make_solution(s, plan)) for s in systems], weights)
     return find_targets(LocalYears(systems, weights), accounts, AdequacySettings(**keys))
 
@@ -51,6 +51,14 @@ def test_one_zone_buys_the_least_that_meets_the_standard_by_the_outage_table(pla
     assert (zone.standard_hours, zone.target_mw, zone.beyond_bids_mw) == (3, 600 + 50 * built, 0)
     assert zone.lole_hours == pytest.approx(lole(built), rel=0.2)
     assert tables["reliability_fleet"].change_mw.tolist() == [0, 50 * built]
+
+
+def test_units_that_earn_their_keep_count_even_where_the_standard_needs_fewer():
+    system = old_and_new(DEMAND_MW / 4)
+    unpaid, paid = (
+        targets([system], [1], price=price, samples=20)["reliability_targets"] for price in (0, 100)
+    )
+    assert (unpaid.target_mw.item(), paid.target_mw.item()) == (300, 600)
 
 
 def test_a_zone_that_offers_too_little_is_told_how_much_more_it_needs():

@@ -121,7 +121,11 @@ def test_rivals_cost_at_least_the_joint_plan_when_dispatched_in_every_year(syste
         compare_in_year(system, joint, rivals, STRUCTURED).set_index("plan").cost_eur
         for system, joint in zip(systems, by_engine["structured"]["discrete"], strict=True)
     ]
-    assert tables[0].index.tolist() == ["joint", "rounded average", *(f"plan of {y}" for y in own)]
+    assert tables[0].index.tolist() == [
+        "joint",
+        "rounded average",
+        *(f"plan of year {y}" for y in own),
+    ]
     extra = np.average([table - table["joint"] for table in tables], axis=0, weights=WEIGHTS)
     assert extra.min() >= -0.3
     assert extra.max() > 100
@@ -135,7 +139,11 @@ def test_the_average_is_weighted_rounded_and_within_every_years_limits(systems):
     }
     own = {1: np.array([-40.0, 0.0]), 2: np.array([0.0, 40.0])}
     plans = rival_plans(years, own, {1: 3, 2: 1}).groupby("plan").change_mw.agg(list).to_dict()
-    assert plans == {"rounded average": [-20, 20], "plan of 1": [-20, 0], "plan of 2": [0, 40]}
+    assert plans == {
+        "rounded average": [-20, 20],
+        "plan of year 1": [-20, 0],
+        "plan of year 2": [0, 40],
+    }
 
 
 def test_finished_models_are_kept_and_a_half_written_one_is_solved_again(tmp_path, systems):

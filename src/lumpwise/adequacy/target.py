@@ -48,11 +48,15 @@ class BidCurves:
 
     @classmethod
     def of(cls, accounts: pd.DataFrame, zones: pd.DataFrame) -> Self:
+        """The plan's units that earn their keep stay whatever the target, so are not on offer."""
         bids = make_bids(accounts).query("block == 'units'")
+        staying = bids["planned_units"].where(bids["bid_eur_per_mw"] < 0, 0)
+        least, unit = (accounts[name].to_numpy() for name in ("least_change_mw", "unit_size_mw"))
+        bids = bids.assign(units=bids["units"] - staying)
         offers = [bids[bids["zone"] == zone] for zone in zones["zone"]]
         return cls(
-            accounts["least_change_mw"].to_numpy(),
-            accounts["unit_size_mw"].to_numpy(),
+            least + unit * np.bincount(bids["agent"], staying, len(unit)),
+            unit,
             [np.repeat(o["agent"].to_numpy(), o["units"].to_numpy(int)) for o in offers],
             zones["peak_mw"].to_numpy() / _FIRM_BLOCKS,
         )

@@ -62,6 +62,10 @@ def spread(
             )
         else:
             workers = settings.local_workers(len(sources), threads)
+            # Every start and stop would be logged, and a stop as if workers had been lost.
+            chatter = logging.getLogger("distributed")
+            stack.callback(chatter.setLevel, chatter.level)
+            chatter.setLevel(logging.ERROR)
             stack.enter_context(dask.config.set(_NO_WEB_PAGES))
             cluster = stack.enter_context(_local_cluster(workers))
             client = stack.enter_context(

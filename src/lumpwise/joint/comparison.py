@@ -37,7 +37,7 @@ def rival_plans(
     least, most = (limit.values for limit in change_limits(shared, "discrete"))
     mean = share @ np.array([own_mw[year] for year in plants])
     plans = {AVERAGE: np.floor(mean / unit + 0.5 + 1e-9) * unit}
-    plans |= {f"plan of {year}": own_mw[year] for year in plants if each_year}
+    plans |= {f"plan of year {year}": own_mw[year] for year in plants if each_year}
     return pd.concat(
         [plan_table(shared, name, np.clip(change, least, most)) for name, change in plans.items()],
         ignore_index=True,

@@ -104,16 +104,16 @@ def _blocks(results: Results) -> Iterator[Block]:
     scope = f"{per_period(results)}, {averaged(results)}"
     yield Figure(
         "adequacy_intervals",
-        f"LOLE with its {level} confidence interval, against the standard, {scope}.",
+        f"Hours short {scope}: LOLE with its {level} confidence interval, and the standard.",
         partial(draw_intervals, zones.sort_values("lole_hours", ascending=False)),
         height=charts.bars_height(len(zones)),
     )
     by_zone = zones.set_index("zone")
-    panels = {"lole_hours": "LOLE", "standard_hours": "Standard"}
-    hours = by_zone[list(panels)].rename(columns=panels)
-    yield Map("adequacy_lole", f"LOLE and the reliability standard, {scope}.", hours, "h")
+    above = (by_zone.lole_hours - by_zone.standard_hours).clip(lower=0)
+    hours = pd.DataFrame({"LOLE": by_zone.lole_hours, "Above the standard": above})
+    yield Map("adequacy_lole", f"Hours short {scope}.", hours, "h")
     unserved = by_zone.eens_mwh.to_frame("EENS")
-    yield Map("adequacy_eens", f"Expected energy not served, {scope}.", unserved, "MWh")
+    yield Map("adequacy_eens", f"Expected energy not served {scope}.", unserved, "MWh")
     columns = {
         f"{measure}{end}_{unit}": Column(name, group=measure.upper())
         for measure, unit in (("lole", "hours"), ("eens", "mwh"))
@@ -121,7 +121,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     }
     yield Table(
         "adequacy",
-        f"Loss of load with {level} confidence intervals, {scope}. They cover the sampling of "
+        f"Loss of load {scope}. The {level} confidence intervals cover the sampling of "
         "outages, not the choice of climate years. A standard is undecided if it lies in the "
         "interval. The last row is short whenever any zone is.",
         pd.concat([zones, results.tables["adequacy_system"].assign(zone="All zones", verdict="")]),

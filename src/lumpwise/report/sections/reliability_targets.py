@@ -72,8 +72,9 @@ def _headline(results: Results) -> Iterator[str]:
 def _blocks(results: Results) -> Iterator[Block]:
     zones, scheme = targets(results), _schemes(results)[0]
     yield Paragraph(
-        "Each zone buys units from the lowest bid up until, with forced outages and with what its "
-        "neighbours buy, its loss-of-load expectation (LOLE) meets its standard. No zone could buy "
+        "Each zone keeps the plan's units that are profitable anyway, and buys more from the "
+        "lowest bid up until, with forced outages and with what its neighbours buy, its "
+        "loss-of-load expectation (LOLE) meets its standard. No zone could buy "
         "one unit less without some zone missing its standard, but other splits between neighbours "
         "may do as well. LOC is still settled on the least-cost plan, so a price that calls for "
         "more than that plan holds leaves owners wishing that they had built or kept more."
@@ -111,6 +112,8 @@ def draw_targets(zones: pd.DataFrame, canvas: Canvas) -> None:
     left.set_xlabel(f"Target less the plan's capacity, {unit}")
     charts.stacked_bars(right, zones[["price_eur_per_mw"]], [charts.ORANGE])
     right.set_xlabel("Capacity price, EUR/MW a year")
+    for axes in (left, right):
+        axes.locator_params(axis="x", nbins=4)
 
 
 SECTION = Section(
