@@ -24,12 +24,20 @@ BENDS = {
     "islands": lambda s, rng: dict.fromkeys(("link_from", "link_to", "link_cost", "link_mw"), ()),
     "shut links": lambda s, rng: {"link_mw": _sometimes_zero(s.link_mw, rng, 0.7)},
     "zone without load": lambda s, rng: {"demand_mw": s.demand_mw.values * (s.zone != "Z1").values},
+    "storage alone": lambda s, rng: (
+        _storage(5000.0, 2500.0, 2500.0)
+        | dict.fromkeys(("demand_mw", "renewable_mw", "availability", "inflow_mw"), 0.0)
+        | {"max_discharge_mw": 1310.0, "max_charge_mw": 1026.0}
+    ),
     "no load at all": lambda s, rng: {"demand_mw": 0.0},
     "empty storage": lambda s, rng: _storage(s.energy_mwh.values, 0.0, 0.0),
     "storage without room": lambda s, rng: _storage(0.0, 0.0, 0.0),
     "huge storage": lambda s, rng: _storage(1e8, 5e7, 5e7),
     "storage that must stay full": lambda s, rng: (
         _storage(50.0, 50.0, 50.0) | {"inflow_mw": 0.0, "max_charge_mw": 0.0}
+    ),
+    "dry reservoir": lambda s, rng: (
+        _storage(5e4, 2e4, 2e4) | {"inflow_mw": 0.0, "max_charge_mw": 0.0}
     ),
     "lossless storage": lambda s, rng: {"efficiency": 1.0, "max_charge_mw": 15.0},
     "zero availability": lambda s, rng: {"availability": _sometimes_zero(s.availability, rng)},

@@ -1,0 +1,60 @@
+"""Climate year 2009 of the European case, against values found with stock PyPSA and HiGHS."""
+
+from functools import cache
+
+import pytest
+
+from lumpwise.data.prepare import prepare_year
+from lumpwise.data.reading import read_dataset
+from lumpwise.data.settings import SystemSettings
+from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
+from lumpwise.solve.engines import dispatch, solve
+from lumpwise.solve.optimum import relative_gap
+from lumpwise.solve.settings import SolverSettings
+
+ENGINES = ["structured", pytest.param("linopy", marks=pytest.mark.slow)]
+
+
+@pytest.fixture(scope="module")
+def europe(shared):
+    dataset = read_dataset(shared / "cases" / "europe-2025", [2009])
+    return cache(lambda **time: prepare_year(dataset, 2009, SystemSettings(time=time)))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_first_week_with_the_unchanged_fleet(europe, engine):
+    solution = dispatch(europe(hours=168), 0, SolverSettings(engine=engine))
+    assert solution.cost_eur == pytest.approx(2_562_994_321, rel=1e-8)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_convex_hull_of_the_first_week(europe, engine):
+    solution = solve(europe(hours=168), "convex_hull", SolverSettings(engine=engine))
+    assert solution.cost_eur == pytest.approx(2_012_752_757, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("time", "known_cost", "known_gap"),
+    [({"hours": 168}, 2_013_633_153, 0.00026), ({"step_hours": 120}, 53_981_265_392, 0.00031)],
+)
+def test_whole_units_are_consistent_with_pypsas(europe, time, known_cost, known_gap):
+    system = europe(**time)
+    solution = solve(system, "discrete", with_ranges=False)
+    assert solution.bound_eur <= known_cost
+    assert solution.cost_eur >= known_cost * (1 - known_gap)
+    assert relative_gap(solution.cost_eur, solution.bound_eur) <= 0.0005
+    assert max_violation_mw(system, solution) < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("time", "least", "most"),
+    [({"step_hours": 24}, 54_492_270_000, 54_492_276_000), ({}, 55_648_793_000, 55_649_091_000)],
+)
+def test_convex_hull_of_the_whole_year(europe, time, least, most):
+    system = europe(**time)
+    solution = solve(system, "convex_hull", threads=2)
+    assert least <= solution.cost_eur <= most
+    bound = lagrangian_bound_eur(system, solution.price, "convex_hull")
+    assert relative_gap(solution.cost_eur, bound) < 1e-6
+    assert max_violation_mw(system, solution) < 1e-3

@@ -1,0 +1,126 @@
+"""What only the structured engine does."""
+
+import logging
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from lumpwise.model.system import change_limits
+from lumpwise.solve import progress
+from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
+from lumpwise.solve.compiling import allocating_kernel
+from lumpwise.solve.engines import dispatch, solve
+from lumpwise.solve.settings import SolverSettings
+from lumpwise.solve.structured import block, interior, search
+from lumpwise.solve.structured.interior import LocalYears, Strategy, minimise
+from lumpwise.solve.structured.team import Team
+from lumpwise.solve.structured.year import Year
+from tests.solve.awkward import remake
+from tests.solve.oracles import PlainDispatch
+from tests.systems import random_system
+
+EXACT = SolverSettings(engine="structured", gap=0)
+
+
+def hull_limits(system):
+    return [limit.values for limit in change_limits(system, "convex_hull")]
+
+
+def meshed_system(seed, zones, periods):
+    """Links between random zones, so that eliminating one fills in borders."""
+    system, rng = random_system(seed, zones, periods), np.random.default_rng(seed)
+    ends = np.argwhere((rng.random((zones, zones)) < 3 / zones) & ~np.eye(zones, dtype=bool))
+    start, end = system.zone.values[ends.T]
+    limits = rng.uniform(0, 150, (periods, len(ends)))
+    return remake(system, link_from=start, link_to=end, link_cost=0.01, link_mw=limits)
+
+
+@pytest.mark.parametrize(("zones", "periods"), [(7, 1), (8, 2), (9, 31), (27, 12)])
+def test_sizes_around_a_tile_reach_a_certified_optimum(zones, periods):
+    system = meshed_system(zones, zones, periods)
+    solution = solve(system, "continuous", EXACT)
+    assert max_violation_mw(system, solution) < 1e-5
+    bound = lagrangian_bound_eur(system, solution.price, "continuous")
+    assert bound == pytest.approx(solution.cost_eur, rel=1e-7)
+
+
+def test_result_does_not_depend_on_threads(monkeypatch):
+    monkeypatch.setattr(block, "_SHARE_ABOVE_ENTRIES", 0)
+    monkeypatch.setattr(block, "_CHUNK_ENTRIES", 500)
+    system, settings = meshed_system(1, 5, 50), SolverSettings(engine="structured", gap=0.01)
+    first, second = (solve(system, "discrete", settings, threads=count) for count in (1, 3))
+    xr.testing.assert_identical(first.assign_attrs(seconds=0), second.assign_attrs(seconds=0))
+
+
+@pytest.mark.parametrize("share", [0.0, 0.3, 1.0])
+def test_cuts_from_pieces_never_exceed_the_true_cost(share):
+    system = random_system(3, zones=3, periods=36)
+    plain, year = PlainDispatch(system), Year(system)
+    minimise(LocalYears([year]), system.fixed_cost.values, *hull_limits(system))
+    base = year.anchor()
+    year.survey(system.unit_size_mw.values * (system.plant_zone != "Z1").values)
+    year.regions = [np.arange(3) == zone for zone in (0, 2)]
+    year.stress = np.random.default_rng(0).random(year.stress.shape) ** 8
+    year.split(share)
+    plans = list(plain.every_plan())[::19]
+    excess = np.array([plain.operating_cost(x) - base.constant + base.rent @ x for x in plans])
+    cuts = [year.excess(plan) for plan in plans]
+    best_by_part = np.max(
+        [each.constant[:, None] - each.rent @ np.transpose(plans) for each in cuts], 0
+    )
+    proven = np.maximum(best_by_part, 0).sum(axis=0)
+    assert (proven <= excess + 1e-4).all()
+    assert proven.sum() > 0.1 * excess.sum()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_search_through_growing_pieces_finds_the_optimum(monkeypatch, seed):
+    system = meshed_system(seed, 4, 40)
+    optimum = solve(system, "discrete", SolverSettings(engine="linopy", gap=0)).cost_eur
+    monkeypatch.setattr(search, "_SMALL_ENTRIES", 0)
+    solution = solve(system, "discrete", EXACT)
+    assert (solution.cost_eur, solution.bound_eur) == pytest.approx((optimum, optimum), rel=1e-7)
+
+
+def test_weighted_years_share_one_plan():
+    """Two copies of a year, at weights that sum to one, are that year."""
+    system = random_system(2)
+    years = LocalYears([Year(system), Year(system)], (0.3, 0.7))
+    outcome = minimise(years, system.fixed_cost.values, *hull_limits(system))
+    assert outcome.cost == pytest.approx(solve(system, "convex_hull").cost_eur, rel=1e-8)
+
+
+def test_time_limit_returns_a_plan_with_its_true_gap():
+    system = random_system(0, zones=4)
+    optimum = solve(system, "discrete", EXACT).cost_eur
+    hurried = solve(system, "discrete", EXACT.model_copy(update={"time_limit": 1e-9}))
+    assert hurried.status == "time_limit"
+    assert hurried.bound_eur < 0.999 * optimum < hurried.cost_eur
+    assert max_violation_mw(system, hurried) < 1e-5
+
+
+def test_stalled_solve_starts_again_with_textbook_steps(monkeypatch):
+    system = random_system(1)
+    expected = dispatch(system, 0, EXACT).cost_eur
+    monkeypatch.setattr(interior, "STRATEGIES", (Strategy(0.2, 0.3, 2), interior.STRATEGIES[-1]))
+    assert dispatch(system, 0, EXACT).cost_eur == pytest.approx(expected, rel=1e-8)
+
+
+def test_progress_shows_bound_best_plan_and_gap(monkeypatch, caplog):
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
+    with caplog.at_level(logging.INFO, "lumpwise.progress"):
+        solve(random_system(0), "discrete", EXACT)
+    assert caplog.messages[-1] == "discrete: bound 178,572 EUR, best plan 178,572 EUR, gap 0.0000%"
+
+
+def test_kernel_compiles_where_no_cache_can_be_kept():
+    namespace = {}
+    exec("def double(x): return 2 * x", namespace)
+    assert allocating_kernel(namespace["double"])(2) == 4
+
+
+def test_team_keeps_order_and_passes_errors_on():
+    assert Team(3).run(pow, [(2, power) for power in range(20)]) == [2**n for n in range(20)]
+    with pytest.raises(ZeroDivisionError):
+        Team(3).run(divmod, [(1, 1), (1, 0), (1, 2)])
