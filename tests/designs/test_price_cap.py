@@ -119,6 +119,13 @@ def test_paying_the_restoring_price_on_firm_mw_makes_the_capped_market_build_the
     assert missing.regret_eur == pytest.approx(0, abs=1)
 
 
+def test_a_speck_of_new_plant_does_not_set_the_auction_price():
+    year = screening_year()
+    system = screening_system(capacity_mw=[500, 0], max_build_mw=[0, 1200])
+    speck = year.continuous.assign(change_mw=year.continuous.change_mw.copy(data=[0, 5e-4]))
+    assert missing_money(system, speck, "continuous", 1000).zones.auction_price_eur_per_mw[0] == 0
+
+
 def test_the_check_fails_for_a_plan_that_is_not_the_optimum():
     year = screening_year()
     wrong = year.continuous.assign(price=year.continuous.price * 1.1)

@@ -198,6 +198,7 @@ def _draw_zones(zones: pd.DataFrame, canvas: Canvas) -> None:
     factor, unit = charts.scale(beyond_mw, "MW")
     for axes, values in ((prices, zones.price_eur_per_mw), (fleets, beyond_mw.round(3) / factor)):
         charts.grouped_bars(axes, values.unstack("scheme", sort=False).rename(columns=_NAMES))
+        axes.locator_params(axis="x", nbins=5)
     prices.set(title="Price to consumers", xlabel=_PRICE_UNIT)
     fleets.set(title="Accepted beyond the least-cost plan", xlabel=unit)
     charts.legend(canvas)

@@ -227,6 +227,7 @@ def _draw_zones(zones: pd.DataFrame, canvas: Canvas) -> None:
         by_model = values.unstack("model", sort=False).rename(columns=label)
         charts.grouped_bars(axes, by_model.round(3) / factor, [charts.SKY, charts.BLUE])
         axes.set(title=title, xlabel=unit)
+        axes.locator_params(axis="x", nbins=5)
     charts.legend(canvas)
 
 

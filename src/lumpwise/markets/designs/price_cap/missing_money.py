@@ -11,6 +11,7 @@ import pandas as pd
 from lumpwise.markets.accounts import PLANT_KINDS, best_move, make_accounts
 from lumpwise.markets.auction import hull_price
 from lumpwise.markets.best_response import Array, price_at
+from lumpwise.markets.checks import POWER_TOLERANCE
 from lumpwise.markets.demand_curve import DemandCurve
 from lumpwise.model.solution import Solution
 from lumpwise.model.system import Model, System, zone_index
@@ -62,10 +63,12 @@ def missing_money(system: System, optimum: Solution, model: Model, cap: float) -
         return np.bincount(zone, values, system.sizes["zone"]).astype(float)
 
     firm_mw = by_zone(credit * capacity_mw[plants.index].to_numpy())
+    # A solver leaves specks of plants that it does not build, which must not set the price.
+    needed_mw = firm_mw - POWER_TOLERANCE * system.demand_mw.values.sum(axis=1).max()
     auction = np.array(
         [
             _lowest_price(plants[zone == index], credit[zone == index], target_mw)
-            for index, target_mw in enumerate(firm_mw)
+            for index, target_mw in enumerate(needed_mw.clip(0))
         ]
     )
     zones = pd.DataFrame(
@@ -92,6 +95,5 @@ def _lowest_price(plants: pd.DataFrame, credit: Array, target_mw: float) -> floa
     bid = (plants["fixed_cost"] - plants["margin_eur_per_mw"]).to_numpy() / credit
     fixed_mw = credit @ (plants["initial_mw"] + plants["least_change_mw"]).to_numpy()
     offered_mw = credit * (plants["most_change_mw"] - plants["least_change_mw"]).to_numpy()
-    # A solver leaves a plant a hair above its limit, which must not call on the next bid.
-    curve = DemandCurve.at_target(target_mw * (1 - 1e-7), bid.max(initial=0))
+    curve = DemandCurve.at_target(target_mw, bid.max(initial=0))
     return hull_price(np.append(fixed_mw, offered_mw), np.append(0, bid), curve)
