@@ -151,6 +151,7 @@ def test_outages_must_run_and_demand_response_are_eraa_2023s(europe):
     belgium = europe.demand_response.query("zone == 'BE00'")
     assert belgium.price.tolist() == [94, 249, 500, 1000, 1500, 2000]
     assert europe.demand_response.query("zone == 'DE00'").price.min() == 300
+    assert europe.demand_response.query("zone == 'NL00'").iloc[0, 2:].tolist() == [700, 500]
 
 
 def test_the_fleet_of_eraa_2023_keeps_its_totals(build, pemmdb):

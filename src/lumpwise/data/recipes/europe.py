@@ -71,7 +71,7 @@ def assemble(
             ["zone", "technology"], ignore_index=True
         ),
         storage=storage,
-        demand_response=fleet.demand_response(pemmdb, zones),
+        demand_response=fleet.demand_response(capacity, pemmdb, zones),
         links=links,
         years={
             inputs.climate_year: Year(
@@ -164,7 +164,8 @@ def _standing_notes() -> list[str]:
         "Other RES runs evenly all year at its output in ENTSO-E's TYNDP 2020 market run. Other "
         "non-RES (mostly heat-led) must run at no less than its mean output there.",
         "Forced outage rates, must-run and demand response are ERAA 2023's for 2025. Demand "
-        f"response limited to some hours a day costs at least {least_price:g} EUR/MWh instead.",
+        f"response limited to some hours a day costs at least {least_price:g} EUR/MWh instead. "
+        "With TYNDP 2020's fleet, a zone that has none there takes TYNDP's, at an assumed price.",
         "Upkeep costs, limits on building and retiring, the price of lignite, the costs of Other "
         "non-RES, storage efficiencies and starting levels are assumed (data/thermal and "
         "data/europe). Biofuel plants cost what their fossil type does, without CO2.",

@@ -81,12 +81,16 @@ def load_factors(scenario: Scenario, technology: str, generated_as: list[str]) -
     return (mean_mw / installed.groupby("zone").capacity_mw.sum()).dropna().clip(upper=1)
 
 
-def demand_response(pemmdb: Pemmdb, zones: Collection[str]) -> pd.DataFrame:
+def demand_response(capacity: pd.DataFrame, pemmdb: Pemmdb, zones: Collection[str]) -> pd.DataFrame:
     """A row per zone and price. A limit on daily hours cannot be held, so a price stands for it."""
     bands = in_zones(pemmdb.demand_response, zones)
     bands = bands[bands.hours_per_day != 0]
     least_price = (bands.hours_per_day < 24) * constant("europe", "limited_response_eur_per_mwh")
     bands["price"] = bands.price.clip(lower=least_price).round()
+    only_in_tyndp = capacity[(capacity.technology == "DSR") & ~capacity.zone.isin(bands.zone)]
+    bands = pd.concat(
+        [bands, only_in_tyndp.assign(price=constant("europe", "response_eur_per_mwh"))]
+    )
     rows = bands.groupby(["zone", "price"], as_index=False).capacity_mw.sum().round(1)
     rows["technology"] = [f"Demand response {price:.0f}" for price in rows.price]
     return rows[["zone", "technology", "capacity_mw", "price"]]
