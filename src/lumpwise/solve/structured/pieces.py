@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from lumpwise.errors import SolveError
@@ -128,11 +127,20 @@ def weak_regions(programme: Programme, hours: Array, unit_mw: Array) -> list[Mas
     mean_mw = programme.upper[:, links].sum(axis=0) / hours.sum()
     largest = np.zeros(zones)
     np.maximum.at(largest, sink[: programme.plants], unit_mw)
-    weak = np.bincount(sink[links], mean_mw, zones) < _WEAK_BELOW_UNITS * largest
-    joined = links[weak[source[links]] & weak[sink[links]]]
-    graph = coo_array((np.ones(len(joined)), (source[joined], sink[joined])), shape=(zones, zones))
-    _, label = connected_components(graph, directed=False)
-    return [label == region for region in np.unique(label[weak])]
+    imports = np.zeros((zones, zones))
+    np.add.at(imports, (sink[links], source[links]), mean_mw)
+    weak = imports.sum(axis=1) < _WEAK_BELOW_UNITS * largest
+    while True:
+        _, label = connected_components(imports * np.outer(weak, weak), directed=False)
+        regions = [label == region for region in np.unique(label[weak])]
+        # A neighbour that takes more links into a region than it adds shares that region's prices.
+        added = np.zeros(zones, bool)
+        for region in regions:
+            closed, opened = imports[region].sum(axis=0), imports[:, ~region].sum(axis=1)
+            added |= ~weak & (opened < closed)
+        if not added.any():
+            return regions
+        weak |= added
 
 
 def tight_steps(programme: Programme, hours: Array, unit_mw: Array) -> Array:

@@ -127,7 +127,7 @@ class _Search:
         return Found(near, min(self.bound, self.best), timed_out)
 
     def _grow_pieces(self) -> None:
-        """Begin a family of pieces that covers three times as many steps as the last."""
+        """Begin a family of pieces that covers twice as many steps as the last."""
         steps, columns = self.years.call("size")[0]
         least = max(_FIRST_SHARE, _SMALL_ENTRIES / (steps * columns))
         if self.share >= 1 or (least >= 0.25 and not self.plans):
@@ -135,7 +135,7 @@ class _Search:
         in_play = np.abs(self.master.reduced_cost) <= 1e-4 * self.gross
         in_play &= self.plants.most > self.plants.fewest
         self.years.call("survey", self.plants.unit_mw * in_play)
-        self.share = max(least, 3 * self.share)
+        self.share = max(least, 2 * self.share)
         self.share = self.share if self.share < 0.5 else 1.0
         self.years.call("split", self.share)
         self.in_pieces = set()
