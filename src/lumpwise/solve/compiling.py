@@ -1,4 +1,8 @@
-"""How the numerical kernels are compiled."""
+"""How the numerical kernels are compiled.
+
+Numba compiles a kernel again when its own file changes. After editing a subroutine in another file,
+delete the `.nbi` files in `__pycache__`.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +11,7 @@ import numba
 
 Kernel = Callable[..., Any]
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def allocating_kernel(function: Kernel, **options: Any) -> Kernel:
@@ -25,4 +29,9 @@ def kernel(function: Kernel) -> Kernel:
 
 def subroutine(function: Kernel) -> Kernel:
     """A function that only kernels call."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    options: dict[str, Any] = _OPTIONS | {
+        "_nrt": False,
+        "no_cpython_wrapper": True,
+        "forceinline": True,
+    }
+    return numba.njit(**options)(function)

@@ -153,7 +153,7 @@ def _spread(
         if reached > drop[node]:
             continue
         for arc in range(first[node], first[node + 1]):
-            target = np.int64(head[arc])
+            target: Any = np.int64(head[arc])
             allowed = slack[arc] + gain[arc] * reached
             if allowed < drop[target] - 1e-10:
                 drop[target] = allowed

@@ -20,7 +20,7 @@ def tables(year: SolvedYear) -> dict[str, pd.DataFrame]:
     )
     plans.insert(0, "plan", range(1, len(plans) + 1))
     plans.insert(3, "convex_hull_loc_eur", plans.cost_eur - hull_bound)
-    ranges = [
+    ranges: list[tuple[object, ...]] = [
         ("near_optimal_plans", scheme, len(plans), loc.iloc[0], loc.min(), loc.max())
         for scheme in ("merit_order", "convex_hull")
         if len(loc := plans[f"{scheme}_loc_eur"])

@@ -60,11 +60,14 @@ class Block:
         self.reach = np.clip(widest[self.kept], 1, 10 * programme.usual_mwh)
         plant_zone = programme.sink[self.free]
         self.chain = Chain(grid, programme.storage_zone, plant_zone, steps, self.team)
-        self.point = Point(*(zeros(steps, count) for _ in range(4)), zeros(steps + 1, rows + 1))
+        amount, room, floor, ceiling = (zeros(steps, count) for _ in range(4))
+        self.point = Point(amount, room, floor, ceiling, zeros(steps + 1, rows + 1))
         self.direction = Direction(
-            *(zeros(steps, count, dtype) for dtype in (np.float32, np.float32, np.float64)),
-            zeros(steps + 1, rows + 1),
-            zeros(1, len(self.free)),
+            floor_target=zeros(steps, count, np.float32),
+            ceiling_target=zeros(steps, count, np.float32),
+            amount=zeros(steps, count),
+            duals=zeros(steps + 1, rows + 1),
+            change=zeros(1, len(self.free)),
         )
         self.shortfall = zeros(steps, rows + programme.storages)
         self.blocking = np.zeros((2, steps))
@@ -155,7 +158,8 @@ class Block:
             by_plant[:] = 0
             calls.append((self.network, self.point, *arguments, scratch, by_plant, *chunk))
         results = self.team.run(kernel, calls)
-        return results, sum(by_plant for _, by_plant in self.scratch)[:, : len(self.free)]
+        totals = np.sum([by_plant for _, by_plant in self.scratch], axis=0)
+        return results, totals[:, : len(self.free)]
 
 
 def _lay_out(programme: Programme, kept: Index, free: Index) -> tuple[Network, Grid]:
@@ -166,6 +170,7 @@ def _lay_out(programme: Programme, kept: Index, free: Index) -> tuple[Network, G
     grid = plan_elimination(zones, list(zip(source[is_link], sink[is_link], strict=True)))
     border = border_numbers([tuple(pair) for pair in grid.borders.tolist()])
 
+    # A storage's row in `weighing` is its row in the programme plus one of these.
     exchange = padded(zones + len(grid.borders)) - zones
     own, level = exchange + padded(storages), exchange + 2 * padded(storages)
     balance, weighing = [], []

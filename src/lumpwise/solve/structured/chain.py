@@ -12,7 +12,7 @@ import numpy as np
 from lumpwise.solve.compiling import kernel, subroutine
 from lumpwise.solve.optimum import Array
 from lumpwise.solve.structured import dense
-from lumpwise.solve.structured.lanes import WIDTH, load, repeat, spread, store, total, zeros
+from lumpwise.solve.structured.lanes import WIDTH, load, padded, repeat, spread, store, total, zeros
 from lumpwise.solve.structured.programme import Index
 from lumpwise.solve.structured.team import Team
 from lumpwise.solve.structured.zones import (
@@ -22,7 +22,7 @@ from lumpwise.solve.structured.zones import (
     solve_zones_for_columns,
 )
 
-# A pivot below this share of the weights that it was computed from is rounding noise.
+# This share of a storage's diagonal is rounding noise. It is added, and no pivot may fall below it.
 _PIVOT_FLOOR = 1e-14
 
 
@@ -47,7 +47,9 @@ class Front(NamedTuple):
     """What an elimination carries from step to step, and its scratch space."""
 
     matrix: Array
+    """What the steps eliminated so far add to the storages' block, in its upper tiles."""
     columns: Array
+    """The same for the capacities' columns."""
     schur: Array
     response: Array
     upper: Array
@@ -55,6 +57,7 @@ class Front(NamedTuple):
     inverse: Array
     reduced: Array
     vectors: Array
+    """Three rows: the pivots' floors, the onward `level` weights, and column sums."""
 
 
 class Chain:
@@ -66,10 +69,12 @@ class Chain:
         self.plant_zone = plant_zone.astype(np.uint32)
         storages = len(storage_zone)
         self.weights = Weights(
-            zeros(steps, len(grid.pivots) + len(grid.borders)),
-            *(zeros(steps, storages) for _ in range(3)),
-            zeros(steps, len(plant_zone)),
-            zeros(steps, dense.packed_size(storages)),
+            grid=zeros(steps, len(grid.pivots) + len(grid.borders)),
+            exchange=zeros(steps, storages),
+            own=zeros(steps, storages),
+            level=zeros(steps, storages),
+            capacity=zeros(steps, len(plant_zone)),
+            root=zeros(steps, dense.packed_size(storages)),
         )
         self.water = zeros(steps, storages)
         self.middle = steps // 2
@@ -89,8 +94,8 @@ class Chain:
 
     def solve(self, shortfall: Array, change: Array, duals: Array) -> Array:
         """Set duals = inverse(M) @ (shortfall - U @ change), and return U.T @ duals."""
-        fixed = self.grid, self.storage_zone, self.plant_zone, self.weights, shortfall, change
-        fixed += self.water, duals
+        layout = self.grid, self.storage_zone, self.plant_zone, self.weights
+        fixed = *layout, shortfall, change, self.water, duals
         carried = [zeros(1, len(self.storage_zone)) for _ in self.halves]
         rents = [np.zeros(len(self.plant_zone)) for _ in self.halves]
         pairs = list(zip(carried, rents, self.halves, strict=True))
@@ -101,15 +106,17 @@ class Chain:
         return rents[0] + rents[1]
 
     def _front(self, plants: int) -> Front:
-        size, count = self.water.shape[1], zeros(0, plants).shape[1]
+        size, count = self.water.shape[1], padded(plants)
         return Front(
-            zeros(size, size),
-            zeros(size, count),
-            zeros(count, count),
-            zeros(len(self.grid.pivots), size + count),
-            *(zeros(size, size) for _ in range(3)),
-            zeros(size, count),
-            zeros(3, size),
+            matrix=zeros(size, size),
+            columns=zeros(size, count),
+            schur=zeros(count, count),
+            response=zeros(len(self.grid.pivots), size + count),
+            upper=zeros(size, size),
+            root=zeros(size, size),
+            inverse=zeros(size, size),
+            reduced=zeros(size, count),
+            vectors=zeros(3, size),
         )
 
 

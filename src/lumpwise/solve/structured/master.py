@@ -13,7 +13,7 @@ from scipy import sparse
 
 from lumpwise.solve.optimum import Array
 from lumpwise.solve.structured.pieces import Excess
-from lumpwise.solve.structured.programme import Cut
+from lumpwise.solve.structured.programme import Cut, Index
 
 # Money is counted in this share of gross cost, which puts the solver's tolerances near 1e-12 of it.
 _MONEY = 1e-5
@@ -88,7 +88,7 @@ class Master:
         np.maximum.at(values, self.owner, self.height - self.slope @ (units - self.corner))
         return values
 
-    def _add(self, owner: Array, excess: Excess, units: Array) -> None:
+    def _add(self, owner: Index, excess: Excess, units: Array) -> None:
         slope = excess.rent * self.plants.unit_mw
         height = excess.constant - slope @ self.corner
         new = excess.constant - slope @ units > self._values(units)[owner] + 1e-5 * self.money
@@ -98,7 +98,7 @@ class Master:
 
     def _model(
         self, ceiling: float, centre: Array | None, seconds: float
-    ) -> tuple[highspy.Highs, Array]:
+    ) -> tuple[highspy.Highs, Index]:
         """Columns: units moved from the corner, excesses and, with a centre, distances from it."""
         budget = (ceiling - self.hull_bound) / self.money
         reduced = self.reduced_cost / self.money
@@ -134,7 +134,7 @@ class Master:
         highs.setOptionValue("time_limit", max(seconds, 1.0))
         return highs, free
 
-    def _plan(self, highs: highspy.Highs, free: Array) -> Array | None:
+    def _plan(self, highs: highspy.Highs, free: Index) -> Array | None:
         if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         units = self.corner.copy()
@@ -163,7 +163,7 @@ def _integer_programme(
     return highs
 
 
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "parallel": "off",
     "mip_rel_gap": 0.0,

@@ -8,7 +8,7 @@ to a bound on the year's. Where a level joins two pieces, each gets half its mar
 
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,7 +96,7 @@ def make_piece(
     upper[:, split:] -= sold
     outside = np.full(len(stores), OUTSIDE)
 
-    def with_trade(array: Array, buying: Array, selling: Array) -> Array:
+    def with_trade(array: NDArray[Any], buying: NDArray[Any], selling: NDArray[Any]) -> Any:
         return np.concatenate([array[..., :split], buying, selling, array[..., split:]], axis=-1)
 
     plants = columns[columns < programme.plants]

@@ -8,7 +8,7 @@ sink is their storage in the next step. A row's dual is a price or a water value
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from lumpwise.model.system import System, net_demand_mw, zone_index
 from lumpwise.solve.optimum import Array
 
-Index: TypeAlias = NDArray[np.intp]
+Index: TypeAlias = NDArray[np.integer]
 
 OUTSIDE = -1
 PARTS = (
@@ -139,7 +139,7 @@ def make_programme(system: System) -> Programme:
     dearest = system.voll.values.max() + system.link_cost.values.sum()
     dearest += system.marginal_cost.values.max(initial=0)
     penalty = 2 * dearest / system.efficiency.values[starved]
-    parts = [  # source, sink, gain, cost, upper in MW
+    parts: list[tuple[Any, ...]] = [  # source, sink, gain, cost, upper in MW
         (OUTSIDE, plant_zone, 1, system.marginal_cost.values, headroom),
         (OUTSIDE, zones, 1, system.voll.values, system.demand_mw.values),
         (zones, OUTSIDE, 1, 0, 2 * most_supply + 1),

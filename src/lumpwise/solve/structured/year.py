@@ -13,7 +13,7 @@ from lumpwise.solve.structured.pieces import (
     tight_steps,
     weak_regions,
 )
-from lumpwise.solve.structured.programme import Cut, make_programme
+from lumpwise.solve.structured.programme import Cut, Index, make_programme
 from lumpwise.solve.structured.repair import to_optimum
 from lumpwise.solve.structured.team import ALONE, Team
 
@@ -111,7 +111,7 @@ class Year:
         found = self.team.run(Piece.excess, [(piece, change_mw) for piece in self.pieces])
         return Excess(*map(np.concatenate, zip(none, *found, strict=True)))
 
-    def _calm_steps(self, stress: Array) -> Array:
+    def _calm_steps(self, stress: Array) -> Index:
         """The calmest step in each stretch of the year: there a break loses least."""
         count = min(_PARTS - 1, len(stress) // _LEAST_STEPS_A_PART)
         stretches = np.array_split(np.arange(len(stress)), max(count, 1))

@@ -59,7 +59,7 @@ def factor_zones(grid: Grid, weights: Array, step: int) -> None:
     """Replace each zone's weight by 1 / pivot, and each border's by its share of the pivot."""
     zones = len(grid.pivots)
     own, shared = weights[step], weights[step, zones:]
-    first_border = first_fill = 0
+    first_border = first_fill = np.intp(0)
     for turn in range(zones):
         zone = grid.pivots[turn, 0]
         last_border, last_fill = np.intp(grid.pivots[turn, 1]), np.intp(grid.pivots[turn, 2])
