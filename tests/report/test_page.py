@@ -92,6 +92,12 @@ def test_a_joint_plan_is_judged_by_the_gap_of_its_expected_cost(results):
     assert not flags(changed(results, costs=yearly, expected_costs=expected))
 
 
+def test_a_check_in_expectation_counts_once(results):
+    check = results.tables["checks"][:1].assign(check="expected:x", passed=False)
+    joint = changed(results, checks=pd.concat([check, check.assign(climate_year=1)]))
+    assert flags(joint)[0].claim == "1 check failed: expected:x."
+
+
 def test_a_failed_check_and_a_missing_year_come_first(results):
     checks = results.tables["checks"].copy()
     checks.loc[0, ["value", "passed"]] = float("nan"), False

@@ -160,3 +160,5 @@ class Section:
     headline: Callable[[Results], Iterable[str]] = _nothing
     """Short lines for `lumpwise run` to print."""
     flags: Callable[[Results], Iterable[Flag]] = _nothing
+    uses_dataset: bool = True
+    """False for a closed-form model, whose figures are then never stamped as synthetic."""

@@ -10,11 +10,13 @@ import matplotlib.style
 from markupsafe import Markup
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure as Canvas
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter, ScalarFormatter
 
 from lumpwise.report import charts
 from lumpwise.report.blocks import Figure
 
+_STAMP_INCHES = 0.1
 _MINUS = "\N{MINUS SIGN}"
 # Without dates, the same results give the same files.
 _METADATA = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
@@ -36,6 +38,9 @@ def draw(figure: Figure, folder: Path, formats: Iterable[str] = (), stamp: str =
         _plain_numbers(canvas)
         # Laid out once here; `savefig` would draw the whole figure twice for each format.
         if engine := canvas.get_layout_engine():
+            if stamp and isinstance(engine, ConstrainedLayoutEngine):
+                strip = _STAMP_INCHES / figure.height
+                engine.set(rect=(0, strip, 1, 1 - strip))
             engine.execute(canvas)
             canvas.set_layout_engine(None)
         canvas.text(0.998, 0.03 / figure.height, stamp, ha="right", size=6.5, color=charts.GREY)

@@ -30,6 +30,7 @@ class Chapter:
     title: str
     blocks: Sequence[Block]
     findings: Sequence[Finding] = ()
+    uses_dataset: bool = True
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def compose(results: Results) -> Document:
     chapters = {}
     for key, section in sections_of(results).items():
         if blocks := with_maps_drawn(section.blocks(results), shapes):
-            chapters[key] = Chapter(section.title, blocks, list(section.findings(results)))
+            findings = list(section.findings(results))
+            chapters[key] = Chapter(section.title, blocks, findings, section.uses_dataset)
     title = results.settings.title
     version = results.config.get("versions", {}).get("lumpwise", "")
     return Document(
@@ -89,7 +91,7 @@ def render(document: Document, figures: Path, formats: Iterable[str] = ()) -> st
         raise ValueError(f"blocks of a report need different names: {repeated}")
     numbers: Counter[str] = Counter()
 
-    def prepared(block: Block) -> dict[str, Any]:
+    def prepared(block: Block, stamp: str) -> dict[str, Any]:
         view: dict[str, Any] = {"kind": type(block).__name__.lower(), "block": block}
         match block:
             case Table():
@@ -97,7 +99,7 @@ def render(document: Document, figures: Path, formats: Iterable[str] = ()) -> st
             case Listing():
                 view["data"] = typesetting.listing_data(block)
             case Figure():
-                view["svg"] = draw(block, figures, formats, document.stamp)
+                view["svg"] = draw(block, figures, formats, stamp)
             case Curves():
                 view["data"] = typesetting.curves_data(block)
             case _:
@@ -109,7 +111,7 @@ def render(document: Document, figures: Path, formats: Iterable[str] = ()) -> st
         return view
 
     views = {
-        key: [prepared(block) for block in chapter.blocks]
+        key: [prepared(block, document.stamp * chapter.uses_dataset) for block in chapter.blocks]
         for key, chapter in document.chapters.items()
     }
     environment = jinja2.Environment(

@@ -24,13 +24,21 @@ def _solves(results: Results) -> pd.DataFrame:
     return results.tables["costs"]
 
 
+def _checks(results: Results) -> pd.DataFrame:
+    """A check in expectation is saved under every climate year, and counts once."""
+    checks = results.tables["checks"]
+    joint = checks.check.str.startswith("expected:")
+    checks = checks.assign(climate_year=checks.climate_year.astype(object).mask(joint, "all"))
+    return checks[~(joint & checks.check.duplicated())]
+
+
 def largest_gap(results: Results) -> float:
     costs = _solves(results)
     return float(costs[costs.model == "discrete"].gap.max())
 
 
 def _failed(results: Results) -> pd.DataFrame:
-    checks = results.tables["checks"]
+    checks = _checks(results)
     return checks[~checks.passed]
 
 
@@ -57,7 +65,7 @@ def _flags(results: Results) -> Iterator[Flag]:
 
 
 def _verdict(results: Results) -> str:
-    checks = results.tables["checks"]
+    checks = _checks(results)
     applied, failed = int(checks.applies.sum()), len(_failed(results))
     return (
         f"{failed:,} of {applied:,} checks failed" if failed else f"all {applied:,} checks passed"
@@ -90,7 +98,7 @@ def _blocks(results: Results) -> Iterator[Block]:
             failed,
             {key: heading_of(key) for key in _FAILURE_COLUMNS},
         )
-    checks = results.tables["checks"]
+    checks = _checks(results)
     yield Table(
         "checks",
         "The checks. The figures are those of the climate year that came nearest to failing.",

@@ -164,4 +164,10 @@ def _draw_map(gains: pd.DataFrame, canvas: Canvas) -> None:
     axes.grid(False)
 
 
-SECTION = Section("Who pays for capacity: Monjoie and Roques's model", 67, _blocks, tables=_TABLES)
+SECTION = Section(
+    "Who pays for capacity: Monjoie and Roques's model",
+    67,
+    _blocks,
+    tables=_TABLES,
+    uses_dataset=False,
+)

@@ -99,4 +99,10 @@ def _draw_choices(
     right.legend()
 
 
-SECTION = Section("Capacity across borders in theory", 61, _blocks, tables=["creti_fabra_choices"])
+SECTION = Section(
+    "Capacity across borders in theory",
+    61,
+    _blocks,
+    tables=["creti_fabra_choices"],
+    uses_dataset=False,
+)

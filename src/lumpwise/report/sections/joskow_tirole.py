@@ -173,4 +173,6 @@ def _draw_reserves(reserves: pd.DataFrame, canvas: Canvas) -> None:
     charts.legend(canvas)
 
 
-SECTION = Section("Price caps in theory", 56, _blocks, tables=["joskow_tirole_cases"])
+SECTION = Section(
+    "Price caps in theory", 56, _blocks, tables=["joskow_tirole_cases"], uses_dataset=False
+)

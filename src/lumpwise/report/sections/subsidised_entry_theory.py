@@ -133,4 +133,6 @@ def _draw_merit_orders(units: pd.DataFrame, states: pd.DataFrame, canvas: Canvas
     charts.legend(canvas)
 
 
-SECTION = Section("Subsidised entry: Brown's model", 64, _blocks, tables=_TABLES)
+SECTION = Section(
+    "Subsidised entry: Brown's model", 64, _blocks, tables=_TABLES, uses_dataset=False
+)
