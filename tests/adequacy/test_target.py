@@ -54,7 +54,7 @@ def test_one_zone_buys_the_least_that_meets_the_standard_by_the_outage_table(pla
 
 
 def test_units_that_earn_their_keep_count_even_where_the_standard_needs_fewer():
-    system = old_and_new(DEMAND_MW / 4)
+    system = old_and_new(DEMAND_MW / 8)
     unpaid, paid = (
         targets([system], [1], price=price, samples=20)["reliability_targets"] for price in (0, 100)
     )

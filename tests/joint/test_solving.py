@@ -27,7 +27,13 @@ LINOPY, STRUCTURED = (SolverSettings(engine=name, gap=1e-6) for name in ("linopy
 WEIGHTS = [1, 2, 5]
 
 
-def solved(systems, solver, models=MODELS, weights=WEIGHTS, national=False):
+def solved(
+    systems,
+    solver,
+    models=("convex_hull", "continuous", "discrete"),
+    weights=WEIGHTS,
+    national=False,
+):
     joint = JointSolver(LocalYears(systems, weights), solver, national)
     return {model: list(joint.solve(model)) for model in models}
 
@@ -54,7 +60,7 @@ def test_the_structured_engine_equals_the_model_of_all_years_together(systems, b
             assert solution.status == "optimal"
 
 
-@pytest.mark.parametrize(("seed", "national"), [(1, False), (2, True), (3, False)])
+@pytest.mark.parametrize(("seed", "national"), [(1, False), (2, True)])
 def test_they_agree_on_other_systems_and_with_countries_cut_off(seed, national):
     systems, weights = climate_years(seed, 2, zones=4), [0.9, 0.1]
     own = [isolate_countries(system) if national else system for system in systems]

@@ -20,27 +20,21 @@ class YearPart:
 
     def __init__(self, whole: linopy.Model, index: int) -> None:
         self.whole, self.suffix = whole, f"_{index}"
+        self.variables = {name: whole[name] for name in whole.variables if name == "change_mw"}
+        self.constraints: dict[str, Any] = {}
 
-    def add_variables(self, *bounds: Any, name: str, **options: Any) -> linopy.Variable:
-        return self.whole.add_variables(*bounds, name=name + self.suffix, **options)
+    def add_variables(self, *bounds: Any, name: str, **named: Any) -> linopy.Variable:
+        self.variables[name] = self.whole.add_variables(*bounds, name=name + self.suffix, **named)
+        return self.variables[name]
 
     def add_constraints(self, constraint: Any, name: str) -> None:
-        self.whole.add_constraints(constraint, name=name + self.suffix)
+        self.constraints[name] = self.whole.add_constraints(constraint, name=name + self.suffix)
 
     def add_objective(self, cost: linopy.LinearExpression) -> None:
         self.cost = cost
 
     def __getitem__(self, name: str) -> linopy.Variable:
-        return self.whole[name if name == "change_mw" else name + self.suffix]
-
-    def solution(self, name: str) -> Any:
-        """The values of a variable, or None if the year has no such component."""
-        known = name in self.whole.variables or name + self.suffix in self.whole.variables
-        return self[name].solution if known else None
-
-    def dual(self, name: str) -> Any:
-        constraints = self.whole.constraints
-        return constraints[name + self.suffix].dual if name + self.suffix in constraints else None
+        return self.variables[name]
 
 
 def build_joint_model(

@@ -86,7 +86,7 @@ class JointSolver:
         self._hull_bounds: list[float] | None = None
 
     def solve(self, model: Model) -> Iterator[Solution]:
-        """The years' solutions, one at a time.
+        """The years' solutions, one at a time. Solve `convex_hull` first: the others use it.
 
         Only the expected cost has a bound. A year's `bound_eur` is its cost less its part of the
         proven gap, so that their weighted mean is that bound.
@@ -129,9 +129,12 @@ class JointSolver:
         from lumpwise.joint import structured
 
         if model != "discrete":
-            self._start_afresh()
-            bounds = structured.relax(self.years, self.plants, model)
-            self._hull_bounds = bounds if model == "convex_hull" else None
+            from_hull = model == "continuous" and self._hull_bounds is not None
+            if not from_hull:
+                self._start_afresh()
+            bounds = structured.relax(self.years, self.plants, model, from_hull)
+            if model == "convex_hull":
+                self._hull_bounds = bounds
             return self._keep_relaxed(model, structured.take_optimum, "structured")
         if self._hull_bounds is None:
             self._by_structure("convex_hull")
@@ -143,14 +146,20 @@ class JointSolver:
         return _Proof(bound, "time_limit" if timed_out else None)
 
     def _by_linopy(self, model: Model) -> _Proof:
-        from lumpwise.joint import linopy_engine
+        from lumpwise.joint.formulation import build_joint_model
+        from lumpwise.solve.linopy_engine import read_optimum, search_units, solve_linear
 
         self._start_afresh()
         systems, weights = self.years.ask(lambda year: year.system), self.years.weights
+        whole, parts = build_joint_model(systems, weights, model)
         if model != "discrete":
-            optima = iter(linopy_engine.relax(systems, weights, model, self.solver, self.threads))
+            solve_linear(whole, model, self.solver, self.threads)
+            optima = (
+                read_optimum(system, part.variables, part.constraints, weight)
+                for system, part, weight in zip(systems, parts, weights, strict=True)
+            )
             return self._keep_relaxed(model, lambda year: next(optima), "linopy")
-        plan = linopy_engine.whole_units(systems, weights, self.solver, self.threads)
+        plan = search_units(whole, systems[0], self.solver, self.threads)
         bound = plan.bound_eur
         if bound is None:
             bound = self._by_linopy("convex_hull").bound_eur

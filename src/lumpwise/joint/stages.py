@@ -38,7 +38,7 @@ def solve_joint_models(
         return
     sources = list(systems.values())
     with open_solver(sources, weights, solver, joint, national=national, threads=threads) as opened:
-        for model in unfinished:
+        for model in sorted(unfinished, key=lambda model: model != "convex_hull"):
             progress.info("%s: solving %d years together", model, len(systems))
             # Parts of two solves may not share a plan.
             for path in paths[model]:

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -23,7 +24,7 @@ from lumpwise.solve.settings import SolverSettings
 from lumpwise.solve.structured import year as engine
 from lumpwise.solve.structured.engine import describe_plants
 from lumpwise.solve.structured.interior import Outcome, minimise, weighted
-from lumpwise.solve.structured.islands import Island, find_islands, join
+from lumpwise.solve.structured.islands import find_islands, join
 from lumpwise.solve.structured.programme import Cut
 from lumpwise.solve.structured.repair import snap_to_limits
 from lumpwise.solve.structured.search import Goal, search
@@ -44,8 +45,11 @@ class _EngineYears:
         return self.years.tell(_call, method, *arguments)
 
 
-def relax(years: Years, plants: xr.Dataset, model: Model) -> list[float]:
-    """Solve `continuous` or `convex_hull`, for `take_optimum`. Returns each island's bound."""
+def relax(years: Years, plants: xr.Dataset, model: Model, from_hull: bool) -> list[float]:
+    """Solve `continuous` or `convex_hull`, for `take_optimum`. Returns each island's bound.
+
+    With `from_hull` it starts from the optimum that the years keep as `hull`.
+    """
     progress, bounds = Progress(model), []
 
     def show(outcome: Outcome) -> bool:
@@ -54,7 +58,10 @@ def relax(years: Years, plants: xr.Dataset, model: Model) -> list[float]:
 
     for own in _each_island(years, plants):
         least, most = (limit.values for limit in change_limits(own, model))
-        outcome = minimise(_EngineYears(years), own.fixed_cost.values, least, most, enough=show)
+        guess = years.tell(_start_from_hull)[0] if from_hull else None
+        outcome = minimise(
+            _EngineYears(years), own.fixed_cost.values, least, most, enough=show, guess_mw=guess
+        )
         change = snap_to_limits(outcome.change_mw, least, most)
         years.tell(_call, "keep", change)
         years.tell(_leave_island, change)
@@ -73,13 +80,22 @@ def whole_units(
     deadline = time.monotonic() + (settings.time_limit or math.inf)
     # Where some islands save money and others spend it, their gaps are shares of a smaller sum.
     gap = settings.gap * abs(sum(bounds)) / max(sum(map(abs, bounds)), 1e-9)
+    costs = list(bounds)
+
+    def report(number: int, bound: float, best: float) -> None:
+        bounds[number], costs[number] = bound, best
+        progress.show_search(sum(bounds), sum(costs) if number == len(costs) - 1 else math.inf)
+
     for number, own in enumerate(_each_island(years, plants)):
         changes, cuts = zip(*years.tell(_anchor), strict=True)
         members = _EngineYears(years)
         base, goal = weighted(members, cuts), Goal(gap, deadline)
-        found = search(members, describe_plants(own), changes[0], base, goal, progress.show_search)
+        found = search(
+            members, describe_plants(own), changes[0], base, goal, partial(report, number)
+        )
         years.tell(_leave_island, found.plans[0].change_mw)
-        bounds[number], timed_out = found.bound, timed_out or found.timed_out
+        report(number, found.bound, found.plans[0].cost)
+        timed_out |= found.timed_out
     return sum(bounds), timed_out
 
 
@@ -109,9 +125,14 @@ def _enter_island(year: Year, number: int) -> np.ndarray:
     return island.members["plant"]
 
 
+def _start_from_hull(year: Year) -> Array:
+    hull = year.kept["island"].optimum(year.kept["hull"])
+    year.kept["engine"].guess = engine.duals_of(hull)
+    return hull.values["change_mw"]
+
+
 def _anchor(year: Year) -> tuple[Array, Cut]:
-    island: Island = year.kept["island"]
-    hull = island.optimum(year.kept["hull"])
+    hull = year.kept["island"].optimum(year.kept["hull"])
     return hull.values["change_mw"], year.kept["engine"].anchor(hull)
 
 

@@ -47,22 +47,37 @@ class Incumbent(NamedTuple):
 def relax(system: System, model: Model, settings: SolverSettings, threads: int) -> Optimum:
     """Solve `continuous` or `convex_hull` to optimality."""
     problem = build_model(system, model)
-    condition = _run(problem, settings, threads=threads)
-    if condition != "optimal":
+    solve_linear(problem, model, settings, threads)
+    return read_optimum(system, problem.variables, problem.constraints)
+
+
+def solve_linear(
+    problem: linopy.Model, model: Model, settings: SolverSettings, threads: int
+) -> None:
+    if (condition := _run(problem, settings, threads=threads)) != "optimal":
         raise _failure(settings, model, condition)
+
+
+def read_optimum(system: System, variables: Any, constraints: Any, weight: float = 1) -> Optimum:
+    """From one year's solved variables and constraints by name, and its weight in the objective."""
     values = {
-        name: _read(system, dims, problem[name].solution if name in problem.variables else None)
+        name: _read(system, dims, variables[name].solution if name in variables else None)
         for name, (dims, *_) in VARIABLES.items()
     }
-    duals = {name: constraint.dual for name, constraint in problem.constraints.items()}
+    duals = {name: constraint.dual / weight for name, constraint in constraints.items()}
     price = _read(system, ("time", "zone"), duals["zone_balance"] / system.hours)
     water_value = -_read(system, ("time", "storage"), duals.get("storage_balance"))
     return Optimum(values | {"price": np.maximum(price, 0)}, np.maximum(water_value, 0))
 
 
 def whole_units(system: System, settings: SolverSettings, threads: int) -> Incumbent:
+    return search_units(build_model(system, "discrete"), system, settings, threads)
+
+
+def search_units(
+    problem: linopy.Model, system: System, settings: SolverSettings, threads: int
+) -> Incumbent:
     """Search for the plan of `discrete`, until the gap or the time limit is reached."""
-    problem = build_model(system, "discrete")
     condition = _run(
         problem, settings, gap=settings.gap, time_limit=settings.time_limit, threads=threads
     )
@@ -96,8 +111,9 @@ def _run(problem: linopy.Model, settings: SolverSettings, **wanted: float | None
     if settings.name == "highs":
         options["output_flag"] = False
         _prepare_highs(settings.options)
+    options |= settings.options
     try:
-        _, condition = problem.solve(settings.name, progress=False, **options | settings.options)
+        _, condition = problem.solve(settings.name, progress=False, **options)
     except Exception as error:
         raise SolveError(f"The solver {settings.name} failed: {error}") from error
     return condition
