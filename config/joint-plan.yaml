@@ -8,7 +8,7 @@ description: >-
 dataset:
   recipe: synthetic
   zones: 6
-climate_years: [1, 2, 3]
+climate_years: [2, 3, 4]
 time:
   step_hours: 6
 plan: joint
