@@ -158,7 +158,7 @@ def _map_blocks(block: Map, shapes: Shapes) -> list[Block]:
         bars = partial(_draw_bars, values / factor, unit)
         return [Figure(block.name, block.caption, bars, height), table]
     note = " Squares stand for zones without a shape." if shapeless else ""
-    layout = _Layout.of(shapes, values.shape[1], len(shapeless))
+    layout = _Layout.of(shapes, values.shape[1], shapeless)
     draw = partial(_draw_maps, values / factor, unit, block.diverging, shapes, layout)
     return [Figure(block.name, block.caption + note, draw, layout.height), table]
 
@@ -183,14 +183,15 @@ class _Layout:
     height: float
 
     @classmethod
-    def of(cls, shapes: Shapes, panels: int, tiles: int) -> _Layout:
+    def of(cls, shapes: Shapes, panels: int, tiles: Sequence[str]) -> _Layout:
         west, south, east, north = shapes.bounds
         columns = min(panels, max(3, math.ceil(math.sqrt(1.5 * panels)))) if panels != 4 else 2
         rows = math.ceil(panels / columns)
         aspect = (north - south) / (east - west)
         width = min(6.8 / columns, min(3.7, 6.8 / rows) / aspect)
-        in_a_row = max(1, int(width / 0.37))
-        tile_rows = math.ceil(tiles / in_a_row)
+        letters = max((len(_tile_name(zone)) for zone in tiles), default=0)
+        in_a_row = max(1, int(width / (0.15 + 0.055 * letters)))
+        tile_rows = math.ceil(len(tiles) / in_a_row)
         height = rows * (width * aspect + 0.14 * tile_rows + 0.25) + 0.55
         return cls(rows, columns, in_a_row, 0.14 * (east - west) / width, tile_rows, height)
 
@@ -226,6 +227,10 @@ def _draw_maps(
     bar.outline.set_visible(False)
 
 
+def _tile_name(zone: str) -> str:
+    return zone if len(zone) <= 12 else f"{zone[:7]}…{zone[-4:]}"
+
+
 def _draw_panel(axes: Axes, shades: Mapping[Any, Any], shapes: Shapes, layout: _Layout) -> None:
     west, south, east, north = shapes.bounds
     drawn = [zone for zone in shapes.zones if zone in shades]
@@ -248,7 +253,6 @@ def _draw_panel(axes: Axes, shades: Mapping[Any, Any], shapes: Shapes, layout: _
         x = west + column * (east - west) / layout.tiles_in_a_row
         y = south - (row + 0.95) * layout.tile_height
         axes.add_patch(Rectangle((x, y), side, side, facecolor=shades[zone], **border))
-        name = zone if len(zone) <= 6 else f"{zone[:3]}…{zone[-2:]}"
-        axes.text(x + 1.25 * side, y + 0.45 * side, name, fontsize=5.5, va="center")
+        axes.text(x + 1.25 * side, y + 0.45 * side, _tile_name(zone), fontsize=5.5, va="center")
     bottom = south - layout.tile_rows * layout.tile_height
     axes.set(xlim=(west, east), ylim=(bottom, north), aspect="equal")
