@@ -24,6 +24,8 @@ wildcard_constraints:
 rule all:
     default_target: True
     input:
+        # Snakemake would not make a missing intermediate file for a report that exists.
+        [[*run.outputs, run.results_stamp, run.report_stamp] for run in graph.runs],
         graph.in_every_run("report.html"),
         graph.in_every_run("results.nc"),
         [graph.in_every_run(f"tables/{table}.csv") for table in TABLES],

@@ -73,6 +73,11 @@ def test_lumpwise_run_agrees_that_snakemake_did_it_all(results):
     assert "Report: results/scarf/report.html" in output
 
 
+def test_snakemake_itself_notices_a_changed_study(results):
+    changed = [*SCARF, "--config", "voll=100", "--dry-run"]
+    assert "solve 1994" in lumpwise(*changed, cwd=results.parents[1], command=SNAKEMAKE).stdout
+
+
 def test_snakemake_report_holds_the_page(results):
     folder = results.parents[1]
     lumpwise("--report", "bundle.zip", *SCARF, cwd=folder, command=SNAKEMAKE)
