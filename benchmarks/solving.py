@@ -5,6 +5,7 @@
 year     All three models, the national plan and settlement of hourly European climate years.
 scaling  `convex_hull` from a week to a year of Europe, and up to ten years of a generated system.
 pypsa    `convex_hull` on ever longer horizons, until PyPSA no longer finishes in its limit.
+         HiGHS's method `hipo` needs `pip install highspy[extras]`.
 
 The European case is read from LUMPWISE_SHARED or ../shared. Each measurement has a new process, so
 that its peak memory is its own. Kernels are compiled beforehand.
@@ -19,6 +20,7 @@ import resource
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -133,6 +135,7 @@ def pypsa_hull(hours, method, limit):
     from lumpwise.data.pypsa_export import to_network
 
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", FutureWarning)
     system = europe(hours=hours)
     blank = make_solution(system, dict.fromkeys(VARIABLES, 0.0), model="convex_hull", bound_eur=0)
     network = to_network(system, blank)
@@ -140,7 +143,9 @@ def pypsa_hull(hours, method, limit):
     if method != "simplex":
         options["run_crossover"] = "off"
     with measured({"hours": hours, "method": method}) as row:
-        _, condition = network.optimize(include_objective_constant=True, solver_options=options)
+        _, condition = network.optimize(
+            include_objective_constant=True, io_api="direct", solver_options=options
+        )
     cost = network.objective if condition == "optimal" else float("nan")
     return row | {"ended": condition, "cost_eur": cost}
 
