@@ -6,6 +6,9 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile pyproject.toml --universal --python-version 3.11 \
 	--no-header --no-annotate --quiet
 
+# Every job is a new process, and would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install test test-slow test-cluster test-install lint reference pins
 
 demo: install

@@ -111,7 +111,7 @@ def _flags(studies: Studies) -> Iterator[Flag]:
     for flag, names in sorted(raised.items(), key=lambda item: not item[0].severe):
         who = "every study" if len(names) == len(studies) else listed(names)
         yield Flag(flag.claim, f"This concerns {who}. {flag.evidence}", flag.severe)
-    extents = {
+    extents: dict[str, set[Any]] = {
         "zones": {frozenset(results.zones) for results in studies.values()},
         "climate years": {tuple(results.climate_years) for results in studies.values()},
         "part of the year": {round(float(r.arrays.year_share.min()), 6) for r in studies.values()},

@@ -1,7 +1,7 @@
 """Every key of a study file."""
 
 import re
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
 
@@ -120,4 +120,5 @@ class Study(MarketSettings, SystemSettings, _Identity):
 
     def section(self, kind: type[Section]) -> Section:
         """Only the keys that one stage depends on, so that no other key makes it run again."""
-        return kind.model_construct(**{key: getattr(self, key) for key in kind.model_fields})
+        values = {key: getattr(self, key) for key in kind.model_fields}
+        return cast(Section, kind.model_construct(**values))

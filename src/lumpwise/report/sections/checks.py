@@ -118,7 +118,7 @@ def _blocks(results: Results) -> Iterator[Block]:
         "prices; one that was tightened by branching rests on the solver's search."
     )
     costs = _solves(results)
-    columns = {
+    columns: dict[str, Column | str] = {
         "model": "Model",
         "climate_year": "Climate year",
         "cost_eur": Column("Cost", decimals=3),

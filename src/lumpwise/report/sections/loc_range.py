@@ -52,7 +52,12 @@ def _blocks(results: Results) -> Iterator[Block]:
         "lie outside it. One plan can also be cleared by several sets of prices, of which the "
         "lowest is reported. No such prices give a LOC outside the range for tied prices."
     )
-    labels = {"source": "Range over", "scheme": "Scheme", "plans": "Plans", **_AMOUNTS}
+    labels: dict[str, Column | str] = {
+        "source": "Range over",
+        "scheme": "Scheme",
+        "plans": "Plans",
+        **_AMOUNTS,
+    }
     yield Table(
         "loc_range",
         f"The range of total LOC, {averaged(results)}.",

@@ -126,8 +126,8 @@ def _draw_merit_orders(units: pd.DataFrame, states: pd.DataFrame, canvas: Canvas
         fleet = units[(units.case == case) & (units.procured_mw > 0)]
         fleet, here = fleet.sort_values("marginal_cost_eur_per_mwh"), states[states.case == case]
         edges = np.append(0, fleet.procured_mw.cumsum())
-        style = {"color": color, "linestyle": dashes, "linewidth": 1.4, "label": name}
-        axes.stairs(fleet.marginal_cost_eur_per_mwh, edges, baseline=None, **style)
+        costs = fleet.marginal_cost_eur_per_mwh
+        axes.stairs(costs, edges, baseline=None, color=color, ls=dashes, lw=1.4, label=name)
         axes.plot(here.load_mw, here.price_eur_per_mwh, "o", color=color, markersize=size)
     axes.set(xlabel="Output, MW", ylabel="Marginal cost, EUR/MWh", ylim=(0, None))
     charts.legend(canvas)

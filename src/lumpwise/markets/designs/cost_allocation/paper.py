@@ -65,11 +65,12 @@ def tabulate(settings: MonjoieRoquesSettings) -> dict[str, pd.DataFrame]:
                 "retail": "competitive" if math.isinf(retailers) else "cournot",
                 "rationing": "random" if inefficient else "efficient",
             }
+            outcomes = [("first_best", ideal), *equilibria(variant).items()]
             rows += [
                 setting
                 | {"regime": regime, **outcome._asdict()}
                 | {"welfare_loss": ideal.welfare - outcome.welfare}
-                for regime, outcome in {"first_best": ideal, **equilibria(variant)}.items()
+                for regime, outcome in outcomes
             ]
         cournot = replace(market, retailers=settings.retailers)
         figures = {
@@ -211,7 +212,7 @@ def _retail_profit(market: Market) -> Iterator[_Series]:
 def _quantities(market: Market) -> Iterator[_Series]:
     """Figure 14, a little above the capacity that investors would build alone."""
     capacity = 0.7 * market_capacity(market) + 0.3 * optimum(market, "lump_sum").capacity
-    intercepts = np.linspace(*market.demand.kinks[[0, -1]], 2 * _POINTS)
+    intercepts = np.linspace(market.demand.kinks[0], market.demand.kinks[-1], 2 * _POINTS)
     regimes: dict[str, Regime] = {
         "Lump sum": "lump_sum",
         "Per unit": "per_unit",
