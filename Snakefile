@@ -2,7 +2,6 @@
 #
 #     snakemake --cores 2 --configfile config/<study>.yaml
 
-from lumpwise.data.settings import SystemSettings
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.workflow.runs import MODELS
 from lumpwise.workflow.startup import begin, load_graph

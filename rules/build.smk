@@ -1,7 +1,7 @@
 rule build:
     """Make one climate year of a recipe's dataset."""
     input:
-        lambda w: list(graph.year(w).downloads.values()),
+        graph.missing_downloads,
     output:
         dataset=directory(f"{WORK}/build/{{year}}-{{key}}"),
     log:
@@ -11,7 +11,7 @@ rule build:
     resources:
         **graph.resources("build"),
     params:
-        recipe=graph.of_year("study.dataset"),
+        year=graph.year,
     message:
         "build dataset {wildcards.year}"
     script:

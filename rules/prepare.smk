@@ -12,8 +12,7 @@ rule prepare:
     resources:
         **graph.resources("prepare"),
     params:
-        dataset=graph.of_year("dataset"),
-        settings=lambda w: graph.year(w).study.section(SystemSettings),
+        year=graph.year,
     message:
         "prepare {wildcards.year}"
     script:

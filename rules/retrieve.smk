@@ -1,16 +1,15 @@
 rule retrieve:
-    """Fetch one source into the cache that all studies share, and note its checksum."""
-    input:
-        graph.unpinned_download,
+    """Fetch one source into the cache that all studies share."""
     output:
-        receipt=f"{WORK}/retrieve/{{source}}.json",
+        # Temporary, since the cache may have been emptied by the time another year is built.
+        temp(touch(f"{WORK}/retrieve/{{source}}.fetched")),
     log:
         f"{LOGS}/retrieve/{{source}}.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        mirror=graph.runs[0].study.mirror,
+        run=graph.runs[0],
     message:
         "retrieve {wildcards.source}"
     script:

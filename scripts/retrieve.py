@@ -1,9 +1,6 @@
-from pathlib import Path
-
-from lumpwise.workflow.building import retrieve_source
+from lumpwise.workflow.downloads import fetch_and_note
 from lumpwise.workflow.job import job
 
 with job(snakemake):
-    retrieve_source(
-        snakemake.wildcards.source, snakemake.params.mirror, Path(snakemake.output.receipt)
-    )
+    run = snakemake.params.run
+    fetch_and_note(snakemake.wildcards.source, run.study.mirror, run.work)

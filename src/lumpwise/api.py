@@ -50,7 +50,7 @@ def run(
     ]
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch) / "study.json"
-        file.write_text(json.dumps(loaded.document | {"name": loaded.base.name}, default=str))
+        file.write_text(json.dumps(loaded.document | {"name": loaded.base.name}))
         # A process of its own, because Snakemake cannot share a notebook's event loop.
         _relay([sys.executable, "-m", "lumpwise", "run", str(file), *options])
     return open_results(runs[0].folder)

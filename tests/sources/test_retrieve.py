@@ -20,7 +20,7 @@ from lumpwise.data import retrieve as retrieval
 from lumpwise.data.catalogue import Source, catalogue
 from lumpwise.data.download import Patience
 from lumpwise.data.recipes.settings import AnyRecipe
-from lumpwise.data.retrieve import RetrieveError, cache_path, fetch, is_pinned, retrieve
+from lumpwise.data.retrieve import RetrieveError, cache_path, fetch, retrieve
 from lumpwise.errors import InputError
 
 BODY = random.Random(0).randbytes(300_000)
@@ -256,7 +256,7 @@ def test_the_catalogue_credits_all_that_the_recipes_need_and_no_more(cache):
 def test_the_pinned_sources_are_the_published_files(shared, cache):
     with (shared / "sources" / "SOURCES.csv").open() as handle:
         published = {row["file"]: row for row in csv.DictReader(handle)}
-    pinned = [source for key, source in catalogue().items() if is_pinned(key)]
+    pinned = [source for source in catalogue().values() if source.sha256]
     assert len(pinned) == 18
     for source in pinned:
         assert source.urls[0] == published[source.file]["url"]

@@ -1,3 +1,6 @@
+import json
+
+import numpy as np
 import pytest
 
 from lumpwise.errors import InputError
@@ -101,3 +104,24 @@ def test_each_shipped_study_is_valid_and_described(name):
     study = load_study(name).base
     assert study.name == name
     assert study.description
+
+
+@pytest.mark.parametrize(
+    ("markets", "expected"),
+    [
+        ({"national": None}, ["inelastic", "elastic"]),
+        ({"elastic": {"entry_cost": 1}}, ["inelastic", "elastic", "national"]),
+    ],
+)
+def test_an_override_starts_from_the_default_markets(markets, expected):
+    changed = {"capacity_markets": markets, "solver": {"gap": None}}
+    study = load_study({"dataset": "a", "scenarios": {"x": changed}})
+    assert list(study.scenarios["x"].capacity_markets) == expected
+    assert list(load_study({"dataset": "a"}, changed).base.capacity_markets) == expected
+
+
+def test_overrides_from_python_survive_the_way_to_a_job(tmp_path):
+    overrides = {"weights": {"1": np.float32(3)}, "climate_years": range(1, 3), "dataset": tmp_path}
+    study = load_study({"dataset": "a", "weights": {1: 1, 2: 1}}, overrides)
+    again = load_study(json.loads(json.dumps(study.document))).base
+    assert (again.weights, again.climate_years, again.dataset) == ({1: 3, 2: 1}, [1, 2], tmp_path)

@@ -35,7 +35,7 @@ def run_workflow(
             housekeeping.tidy(runs)
             folder = runs[0].work
         # Cluster jobs read the study again when they start, perhaps after the user has edited it.
-        files.write_text(folder / "study.json", json.dumps(study.document, default=str))
+        files.write_text(folder / "study.json", json.dumps(study.document))
         arguments = [
             *("--configfile", str(folder / "study.json"), "--snakefile", str(bundle.SNAKEFILE)),
             *("--workflow-profile", str(bundle.PROFILES / "default")),

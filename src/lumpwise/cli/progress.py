@@ -41,6 +41,7 @@ class Display:
         self.planned: list[Any] = []
         self.running: dict[int, _Job] = {}
         self.done = self.total = 0
+        self.has_plan = self.has_failed = False
         self.bars = Progress(
             SpinnerColumn(),
             TextColumn("{task.description}", markup=False),
@@ -54,6 +55,7 @@ class Display:
 
     def handle(self, record: Any) -> None:
         event = getattr(record, "event", None)
+        self.has_plan |= event == LogEvent.RUN_INFO or str(record.msg).startswith("Nothing to be")
         if event == LogEvent.RUN_INFO and not self.dry_run:
             self.total = record.stats["total"]
             self.bars.start()
@@ -66,13 +68,14 @@ class Display:
             self._fail(record)
         elif record.levelno >= logging.WARNING and not _is_noise(record.getMessage()):
             self.console.print(record.getMessage())
+            self.has_failed |= record.levelno >= logging.ERROR
 
     def close(self) -> None:
         if not self.stopped.is_set():
             self.stopped.set()
             if self.bars.live.is_started:
                 self.bars.stop()
-            if self.dry_run:
+            if self.dry_run and self.has_plan and not self.has_failed:
                 Console(markup=False).print(_estimates(self.planned))
 
     def _start(self, record: Any) -> None:

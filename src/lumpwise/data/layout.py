@@ -57,12 +57,18 @@ def input_files(path: Path, climate_year: int) -> list[Path]:
     if not path.is_dir():
         return [path]
     year = year_folders(path).files.get(str(climate_year))
+    listings = [list_tables(path, TABLES), *([list_tables(year, SERIES)] if year else [])]
+    # A stray file is not read, so it counts only in a network or where it makes the dataset wrong.
+    strays_count = is_network(path) or any(listing.problems for listing in listings)
+
+    def counts(file: Path) -> bool:
+        return strays_count and _is_data(file)
+
     return [
         file
         for folder in filter(None, [path, year])
         for file in _entries(folder)
-        if file.is_file()
-        and (_table_of(file, TABLES + SERIES) or _is_about(file) or _is_data(file))
+        if file.is_file() and (_table_of(file, TABLES + SERIES) or _is_about(file) or counts(file))
     ]
 
 

@@ -38,11 +38,6 @@ def cache_path(key: str) -> Path:
     return cache_folder() / find_source(key).file
 
 
-def is_pinned(key: str) -> bool:
-    """Whether the catalogue has the source's SHA-256."""
-    return find_source(key).sha256 is not None
-
-
 def retrieve(key: str, mirror: str | None = None) -> Path:
     """The cached file of a source, fetched first if it is missing or damaged.
 

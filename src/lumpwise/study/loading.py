@@ -1,7 +1,7 @@
 """Reads a study from a file, a shipped name or a mapping, with its scenarios."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -42,7 +42,7 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
         path = _locate(source)
         place, folder = str(path), path.resolve().parent
         document = {"name": unicodedata.normalize("NFC", path.stem)} | _parse(path)
-    document = merge(document, overrides or {})
+    document = override(_plain(document), _plain(overrides or {}))
     folder = (folder / str(document.get("relative_to") or ".")).resolve()
     document["relative_to"] = str(folder)
 
@@ -56,7 +56,9 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
             if key in changed
         ]
         try:
-            scenarios[name] = _validate(merge(document, changed) | {"scenarios": {}}, folder, where)
+            scenarios[name] = _validate(
+                override(document, changed) | {"scenarios": {}}, folder, where
+            )
         except InputError as error:
             problems += error.problems
     if problems:
@@ -64,17 +66,36 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
     return StudyFile(document, base, scenarios)
 
 
-def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def override(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Mappings merge key by key, `null` removes a key, and any other value replaces it."""
+    if isinstance(overrides.get("capacity_markets"), Mapping):
+        # A study that names no market has the default ones, so those are what is overridden.
+        defaults = Study.model_fields["capacity_markets"].default
+        document = {"capacity_markets": {name: {} for name in defaults}} | document
+    return _merge(document, overrides)
+
+
+def _merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in overrides.items():
         if value is None:
             merged.pop(key, None)
-        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
-            merged[key] = merge(merged[key], value)
+        elif isinstance(value, Mapping) and key != "scenarios":
+            merged[key] = _merge(merged[key] if isinstance(merged.get(key), Mapping) else {}, value)
         else:
             merged[key] = value
     return merged
+
+
+def _plain(value: Any) -> Any:
+    """As JSON would hold it, since that is how jobs get the study: ranges, paths, NumPy's types."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(inner) for key, inner in value.items()}
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return [_plain(inner) for inner in value] if isinstance(value, Iterable) else str(value)
 
 
 def parse_yaml(text: str, place: str) -> Any:

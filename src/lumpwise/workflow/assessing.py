@@ -22,6 +22,7 @@ def assess_year(year: YearRun, threads: int) -> None:
     else:
         change_mw = np.zeros(system.sizes["plant"])
     tables = assess(system, change_mw, settings, year.study.solver, threads=threads)
+    year.require_unchanged("adequacy")
     files.write_tables(year.adequacy, tables)
 
 

@@ -1,28 +1,29 @@
-"""The stages that fetch a recipe's sources and build its dataset."""
+"""The stages that turn a year's sources into its dataset, and that into its system."""
 
-import json
 from pathlib import Path
 
 from lumpwise import files
-from lumpwise.data.recipes.settings import AnyRecipe
+from lumpwise.data.dataset import write_dataset
+from lumpwise.data.prepare import prepare_year
+from lumpwise.data.reading import read_dataset
+from lumpwise.data.recipes.build import build_dataset
+from lumpwise.data.settings import SystemSettings
+from lumpwise.workflow.downloads import fetch_and_note
+from lumpwise.workflow.runs import YearRun
 
 
-def retrieve_source(key: str, mirror: str | None, receipt: Path) -> None:
-    """The download itself is no output of a rule, lest one study delete it under another."""
-    from lumpwise.data.retrieve import retrieve
+def build_year(year: YearRun) -> None:
+    recipe = year.study.dataset
+    assert not isinstance(recipe, Path)
+    sources = {key: fetch_and_note(key, year.study.mirror, year.run.work) for key in year.sources}
+    dataset = build_dataset(recipe, year.climate_year, sources)
+    year.require_unchanged("dataset")
+    with files.atomic(year.dataset) as draft:
+        write_dataset(dataset, draft)
 
-    path = retrieve(key, mirror)
-    files.write_text(receipt, json.dumps({path.name: files.sha256(path)}))
 
-
-def build_year(recipe: AnyRecipe, climate_year: int, folder: Path) -> None:
-    from lumpwise.data.dataset import write_dataset
-    from lumpwise.data.recipes.build import build_dataset
-
-    sources = {}
-    if recipe.sources():
-        from lumpwise.data.retrieve import cache_path
-
-        sources = {key: cache_path(key) for key in recipe.sources()}
-    with files.atomic(folder) as draft:
-        write_dataset(build_dataset(recipe, climate_year, sources), draft)
+def prepare_system(year: YearRun) -> None:
+    dataset = read_dataset(year.dataset, [year.climate_year])
+    system = prepare_year(dataset, year.climate_year, year.study.section(SystemSettings))
+    year.require_unchanged("system")
+    files.write_arrays(year.system, system)

@@ -47,7 +47,8 @@ def check_years(years: Iterable[YearRun]) -> list[CheckedYear]:
     """Prepare each year in turn, and raise one error with the problems of all."""
     checked, problems = [], []
     for year in years:
-        if year.downloads and not year.dataset.exists():
+        _ = year.run.fingerprint  # Refuses weights that miss a year, and files that are not there.
+        if year.sources and not year.dataset.exists():
             checked.append(CheckedYear(year.run.scenario, year.climate_year, {}, []))
             continue
         try:

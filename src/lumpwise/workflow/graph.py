@@ -78,12 +78,11 @@ class Graph:
         year = self.year(wildcards)
         return [] if isinstance(year.study.dataset, Path) else [year.dataset]
 
-    def unpinned_download(self, wildcards: Wildcards) -> list[Path]:
-        """A cached file that no checksum pins may be replaced, so its date counts."""
-        from lumpwise.data.retrieve import cache_path, is_pinned
-
-        cached = cache_path(wildcards.source)
-        return [cached] if cached.exists() and not is_pinned(wildcards.source) else []
+    def missing_downloads(self, wildcards: Wildcards) -> list[str]:
+        """Only a year yet to be built waits for them, so that a fetch repeats no other year."""
+        year = self.year(wildcards)
+        waiting = [] if year.dataset.exists() else year.sources
+        return [f"{self.work}/retrieve/{key}.fetched" for key in waiting]
 
     def threads(self, stage: str) -> Callable[..., int]:
         return lambda wildcards, attempt: self._needs(stage, wildcards).threads_on(attempt)

@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from lumpwise import files
-from lumpwise.errors import LumpwiseError
+from lumpwise.errors import InputError, LumpwiseError
 from lumpwise.workflow.record import RECORD, read_record
 from lumpwise.workflow.runs import Run
 
@@ -26,6 +26,7 @@ def _lock_of(work: Path) -> BaseFileLock:
 
 def lock(run: Run) -> BaseFileLock:
     """Take the study's lock. The system frees it when its holder dies, however it dies."""
+    _refuse_foreign_folder(run)
     held = _lock_of(run.work.resolve())
     run.work.mkdir(parents=True, exist_ok=True)
     try:
@@ -80,15 +81,35 @@ def remove_unused_work(runs: Sequence[Run]) -> int:
         if path not in used and path.parent.name not in ("stamps", "retrieve"):
             inside = path.rglob("*") if path.is_dir() else [path]
             freed += sum(file.stat().st_size for file in inside if file.is_file())
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+            _remove(path)
     return freed
+
+
+def _refuse_foreign_folder(run: Run) -> None:
+    """Other tools also write results/<name>/networks and the like."""
+    if run.work.exists() or "fingerprint" in read_record(run.home):
+        return
+    if taken := [name for name in (*_PUBLISHED, "previous") if (run.home / name).exists()]:
+        raise InputError(
+            f"{run.home / taken[0]} was not made by lumpwise, and would be replaced. "
+            "Move it, or give the study another name."
+        )
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def _set_aside(folder: Path) -> None:
     previous = folder / "previous"
     if (previous / RECORD).exists():
-        shutil.rmtree(previous)
+        for name in _PUBLISHED:
+            _remove(previous / name)
     previous.mkdir(exist_ok=True)
     for name in _PUBLISHED:
         if (folder / name).exists():
+            _remove(previous / name)
             (folder / name).rename(previous / name)

@@ -1,6 +1,5 @@
 """Fills a run's results folder from its finished years, and draws its report."""
 
-import json
 import platform
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -10,10 +9,12 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from lumpwise import files
+from lumpwise.data.catalogue import find_source
 from lumpwise.joint.settings import probabilities
 from lumpwise.report.aggregate import YearFiles, aggregate
 from lumpwise.report.settings import ReportSettings
 from lumpwise.versions import MODEL_VERSION, RESULTS_FORMAT_VERSION
+from lumpwise.workflow.downloads import checksum
 from lumpwise.workflow.record import read_record, write_record
 from lumpwise.workflow.runs import Run, YearRun
 
@@ -69,8 +70,7 @@ def draw_report(folder: Path, settings: ReportSettings | None = None) -> Path:
 def _record(run: Run, years: Sequence[YearRun]) -> dict[str, object]:
     planned = [year.climate_year for year in run.years]
     checksums = {name: digest for year in years for name, digest in year.checksums.items()}
-    for receipt in years[0].downloads.values():
-        checksums |= json.loads(receipt.read_text(encoding="utf-8"))
+    downloaded = {find_source(key).file: checksum(key, run.work) for key in years[0].sources}
     study = run.study.model_dump(mode="json", exclude={"scenarios", "relative_to"})
     return {
         "format_version": RESULTS_FORMAT_VERSION,
@@ -80,5 +80,5 @@ def _record(run: Run, years: Sequence[YearRun]) -> dict[str, object]:
         "study": study | {"climate_years": planned},
         "versions": {name: version(name) for name in _PACKAGES}
         | {"python": platform.python_version(), "model": str(MODEL_VERSION)},
-        "checksums": checksums,
+        "checksums": checksums | downloaded,
     }

@@ -13,9 +13,10 @@ RECORD = "config.yaml"
 def read_record(folder: Path) -> dict[str, Any]:
     """Empty if the folder holds no results."""
     try:
-        return yaml.safe_load((folder / RECORD).read_text(encoding="utf-8")) or {}
-    except FileNotFoundError:
+        record = yaml.safe_load((folder / RECORD).read_text(encoding="utf-8"))
+    except (FileNotFoundError, UnicodeError, yaml.YAMLError):
         return {}
+    return record if isinstance(record, dict) else {}
 
 
 def write_record(folder: Path, record: dict[str, Any]) -> None:

@@ -16,6 +16,10 @@ from lumpwise.workflow.runs import Run, YearRun, runs_of
 def report_again(source: StudySource, overrides: Mapping[str, Any] | None = None) -> list[Path]:
     """Draw the reports of a study and its scenarios, or of one results folder. Returns folders."""
     if folder := as_results_folder(source):
+        if overrides:
+            raise InputError(
+                f"{folder} is drawn as it was saved. To override keys, name the study."
+            )
         draw_report(folder)
         return [folder]
     runs = runs_of(load_study(source, overrides))
@@ -28,8 +32,8 @@ def report_again(source: StudySource, overrides: Mapping[str, Any] | None = None
             if not _is_complete(run):
                 publish(run, _finished_years(run))
                 _stamp(run.results_stamp, before=run.folder / "config.yaml")
-            _stamp(run.report_stamp, before=run.folder / "results.nc")
             draw_report(run.folder, run.study.report)
+            _stamp(run.report_stamp, before=run.folder / "results.nc")
         if len(ready) > 1:
             from lumpwise.report.compare import write_comparison
 

@@ -23,6 +23,7 @@ from lumpwise.joint.settings import probabilities
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.study.loading import StudyFile
 from lumpwise.study.schema import Study
+from lumpwise.workflow import downloads
 from lumpwise.workflow.analyses import ANALYSES, PAPERS
 
 RESULTS = Path("results")
@@ -145,16 +146,20 @@ class YearRun:
         return {f"data/{file.parent.name}/{file.name}": files.sha256(file) for file in inputs}
 
     @property
-    def downloads(self) -> dict[str, Path]:
-        """The receipt of each file that the dataset is built from."""
-        source = self.study.dataset
-        keys = [] if isinstance(source, Path) else source.sources()
-        return {key: self.run.work / "retrieve" / f"{key}.json" for key in keys}
+    def sources(self) -> list[str]:
+        """The catalogue's key of each download that the dataset is built from."""
+        return [] if isinstance(self.study.dataset, Path) else self.study.dataset.sources()
 
     @cached_property
     def _data_key(self) -> str:
         recipe = None if isinstance(self.study.dataset, Path) else self.study.dataset
-        return key_of(recipe, self.checksums, self.climate_year, versions.MODEL_VERSION)
+        editions = [downloads.edition(key, self.run.work) for key in self.sources]
+        return key_of(recipe, self.checksums, editions, self.climate_year, versions.MODEL_VERSION)
+
+    def require_unchanged(self, file: str) -> None:
+        """Call after reading inputs: once saved, a file is trusted to be what its name says."""
+        if getattr(YearRun(self.run, self.climate_year), file) != getattr(self, file):
+            raise InputError("an input file changed during the run. Run the same command again.")
 
     @cached_property
     def dataset(self) -> Path:

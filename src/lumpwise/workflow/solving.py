@@ -18,6 +18,8 @@ def solve_resumably(
     threads: int = 1,
 ) -> None:
     """Write `folder/<model>.nc`, going on from what an interrupted job had finished."""
+    if all((folder / f"{model}.nc").exists() for model in models):
+        return  # A job that outlived its workflow finished while this one waited.
     # Snakemake deletes the outputs of a failed job, so finished stages wait beside them.
     unfinished = folder / "unfinished"
     unfinished.mkdir(parents=True, exist_ok=True)
