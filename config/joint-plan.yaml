@@ -13,7 +13,7 @@ time:
   step_hours: 6
 plan: joint
 adequacy:
-  samples: 200
+  samples: 100
 capacity_markets:
   inelastic: {}
   reliability: {}

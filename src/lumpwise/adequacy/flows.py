@@ -2,11 +2,11 @@
 
 Each step is first served from spare generation, then from the storages that would last longest,
 and what generation is left charges storage. Where demand is still unserved, augmenting paths reach
-back through earlier steps for any way in which storage could have held more. So the flow is
-maximal, and shortage falls as late as it can.
+back through earlier steps for any way in which storage could have held more. Paths that lose
+scarce stored energy in charging wait for a second pass, when it is known to be spare.
 
 Two shortcuts can leave more unserved than must be, never less. Paths are taken shortest first, not
-least lossy first. And the search of earlier steps has a budget, which a year that is short of
+least lossy first. And the search of other steps has a budget, which a year that is short of
 energy for months can use up.
 """
 
@@ -20,10 +20,11 @@ from lumpwise.solve.compiling import kernel, subroutine
 from lumpwise.solve.optimum import Array
 
 _SPECK_MWH = 1e-7
+_LOSSLESS = 1 + 1e-9
 _NEVER = np.iinfo(np.int64).max
-# Sources, from first choice to last. Only the last looks beyond its own step.
-_GENERATION, _STORED_FOR_WEEKS, _STORED_FOR_DAYS, _STORED, _EARLIER_STEPS = range(5)
-_LASTS_HOURS = (np.inf, 336.0, 12.0, 0.0, 0.0)
+# Sources, from first choice to last. Only the last two look beyond their own step.
+_GENERATION, _STORED_FOR_WEEKS, _STORED_FOR_DAYS, _STORED, _EARLIER_STEPS, _ANY_STEP = range(6)
+_LASTS_HOURS = (np.inf, 336.0, 12.0, 0.0, 336.0, 0.0)
 _SEARCHES, _ROUNDS, _BUDGET = range(3)
 _VISITS_PER_NODE, _LEAST_VISITS = 10, 1_000_000
 
@@ -41,7 +42,7 @@ class Flows(NamedTuple):
     dry: NDArray[np.int64]
     """By node: the last round of searches in which no source could reach it."""
     counts: NDArray[np.int64]
-    """The searches and the rounds so far, and the visits left to searches of earlier steps."""
+    """The searches and the rounds so far, and the visits left to searches of other steps."""
     queue: NDArray[np.intp]
     """A search's nodes, each with its step, its parent's place and the parent's inlet."""
     draw: Array
@@ -112,7 +113,12 @@ def serve_year(network: Network, flows: Flows, margin_mwh: Array) -> bool:
     for store in range(stores):
         left = spare[-1, zones + store] - network.final_mwh[store]
         spare[-1, zones + store], short[-1, zones + store] = max(left, 0.0), max(-left, 0.0)
-    _serve(network, flows, steps - 1, zones, zones + stores, _EARLIER_STEPS)
+    for step in range(steps):
+        for node in range(zones + stores):
+            seen[step, node] = 0
+    _serve(network, flows, steps - 1, zones, zones + stores, _ANY_STEP)
+    for step in range(steps if stores else 0):
+        _serve(network, flows, step, 0, zones, _ANY_STEP)
     for store in range(stores):
         _hold_back(network, flows, store)
     return flows.counts[_BUDGET] > 0
@@ -143,6 +149,7 @@ def _serve(network: Network, flows: Flows, step: int, first: int, end: int, sour
     inlet_draw = network.inlet_draw
     flow, spare, short, seen, dry, counts, queue, draw = flows
     zones = network.demand_mwh.shape[1]
+    latest = len(limit) - 1 if source == _ANY_STEP else step
     in_step, lasts_hours = source < _EARLIER_STEPS, _LASTS_HOURS[source]
 
     def room_mwh(at: int, inlet: int) -> float:
@@ -152,8 +159,10 @@ def _serve(network: Network, flows: Flows, step: int, first: int, end: int, sour
             return flow[arc_step, arc]
         return (limit[arc_step, arc] - flow[arc_step, arc]) / inlet_flow[inlet]
 
-    def offer_mwh(at: int, node: int) -> float:
-        if node < zones or source >= _STORED:
+    def offer_mwh(at: int, node: int, is_lossy: bool) -> float:
+        # Until the year is known, scarce stored energy is not lost in charging another storage.
+        is_guarded = source < _STORED or (source == _EARLIER_STEPS and is_lossy and at == step)
+        if node < zones or not is_guarded:
             return spare[at, node]
         usable = spare[at, node] - reserve[at, node - zones]
         return usable if usable >= lasts_hours * discharge_mw[node - zones] else 0.0
@@ -178,7 +187,7 @@ def _serve(network: Network, flows: Flows, step: int, first: int, end: int, sour
                         unwanted = other >= zones and source == _GENERATION
                         if then != at or unwanted or dry[other] == counts[_ROUNDS]:
                             continue
-                    elif not 0 <= then <= step:
+                    elif not 0 <= then <= latest:
                         continue
                     if seen[then, other] >= search or room_mwh(at, inlet) <= _SPECK_MWH:
                         continue
@@ -187,7 +196,7 @@ def _serve(network: Network, flows: Flows, step: int, first: int, end: int, sour
                     queue[length, 2], queue[length, 3] = place, inlet
                     draw[length] = draw[place] * inlet_draw[inlet]
                     length += 1
-                    if offer_mwh(then, other) > _SPECK_MWH:
+                    if offer_mwh(then, other, draw[length - 1] > _LOSSLESS) > _SPECK_MWH:
                         found = True
                         break
                 place += 1
@@ -205,7 +214,8 @@ def _serve(network: Network, flows: Flows, step: int, first: int, end: int, sour
 
             place = length - 1
             node, at = queue[place, 0], queue[place, 1]
-            amount = min(short[step, target], offer_mwh(at, node) / draw[place])
+            offer = offer_mwh(at, node, draw[place] > _LOSSLESS)
+            amount = min(short[step, target], offer / draw[place])
             while place:
                 place, inlet = queue[place, 2], queue[place, 3]
                 amount = min(amount, room_mwh(queue[place, 1], inlet) / draw[place])

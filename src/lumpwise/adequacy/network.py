@@ -42,6 +42,8 @@ class Network(NamedTuple):
 
     @classmethod
     def of(cls, system: System) -> Self:
+        # Scarce generation goes to storages in this order, and is best kept by the least lossy.
+        system = system.isel(storage=np.argsort(-system.efficiency.values, kind="stable"))
         hours, zones = system.hours.values[:, None], system.sizes["zone"]
         link_from, link_to = zone_index(system, "link_from"), zone_index(system, "link_to")
         home, store = zone_index(system, "storage_zone"), zones + np.arange(system.sizes["storage"])

@@ -30,10 +30,12 @@ from lumpwise.solve.optimum import Array
 progress = logging.getLogger("lumpwise.progress")
 
 Positions = NDArray[np.int64]
+Misses = Callable[[Positions], NDArray[np.bool_]]
 
 # Past its last bid, a zone's curve goes on in this many blocks of firm capacity, up to its peak.
 _FIRM_BLOCKS = 200
 _MOST_ROUNDS = 24
+_MOST_SELFISH_SWEEPS = 4
 
 
 @dataclass(frozen=True)
@@ -146,14 +148,24 @@ def find_targets(years: Years, accounts: pd.DataFrame, settings: AdequacySetting
     }
 
 
-def least_positions(
-    misses: Callable[[Positions], NDArray[np.bool_]], start: Positions, most: Positions
-) -> Positions:
+def least_positions(misses: Misses, start: Positions, most: Positions) -> Positions:
     """Positions at which no zone misses, and from which none can step down without one missing.
 
-    Many such may exist. Zones first move together, each towards its own standard, so that none is
-    left to carry a neighbour for having come later in the list.
+    Many such may exist. The search aims for those at which each zone buys just what its own
+    standard needs, so that none carries a neighbour. With whole units there may be none.
     """
+    position = _raised(misses, _moved_together(misses, start, most), most)
+    for _ in range(_MOST_SELFISH_SWEEPS):
+        if np.array_equal(lower := _lowered(misses, position, selfish=True), position):
+            break
+        position = _raised(misses, lower, most)
+    while not np.array_equal(lower := _lowered(misses, position, selfish=False), position):
+        position = lower
+    return position
+
+
+def _moved_together(misses: Misses, start: Positions, most: Positions) -> Positions:
+    """Each zone heads for its standard, in steps that double until it overshoots, then halve."""
     position, step = np.minimum(start, most), np.ones_like(start)
     heading, turns = np.zeros_like(start), np.zeros_like(start)
     for _ in range(_MOST_ROUNDS):
@@ -167,19 +179,23 @@ def least_positions(
         if ((moved == position) | ((step == 1) & (turns > 1))).all():
             break
         position, heading = moved, wanted
+    return position
 
+
+def _raised(misses: Misses, position: Positions, most: Positions) -> Positions:
     while (short := misses(position) & (position < most)).any():
         position = position + short
+    return position
 
-    def holds(trial: Positions) -> bool:
-        return not (misses(trial) & ~misses(position)).any()
 
-    lowered = True
-    while lowered:
-        lowered = False
-        for zone in np.flatnonzero(position):
-            if holds(trial := position - (np.arange(len(position)) == zone)):
-                position, lowered = trial, True
+def _lowered(misses: Misses, position: Positions, *, selfish: bool) -> Positions:
+    """Each zone in turn steps down until it, or unless `selfish` any other, would newly miss."""
+    for own in np.eye(len(position), dtype=bool):
+        while position[own].item() > 0:
+            missed = misses(position - own)
+            if (missed & own if selfish else missed & ~misses(position)).any():
+                break
+            position = position - own
     return position
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from lumpwise.report import charts
 from lumpwise.report.blocks import Block, Canvas, Column, Figure, Finding, Paragraph, Section, Table
 from lumpwise.report.results import Results
-from lumpwise.report.scope import averaged, per_period
+from lumpwise.report.scope import averaged, negligible_eur, per_period
 from lumpwise.report.wording import label, listed, money, number, power
 
 _FIGURES = [
@@ -47,10 +47,12 @@ def _findings(results: Results) -> Iterator[Finding]:
     zones = targets(results)
     above, prices = zones.above_plan_mw.sum(), zones.price_eur_per_mw
     span = " to ".join(dict.fromkeys([number(prices.min()), number(prices.max())]))
+    loc = zones[["loc_before_eur", "loc_after_eur"]].sum()
+    before, after = loc.where(loc > negligible_eur(results), 0)
     evidence = (
         f"Their auctions clear at {span} EUR/MW. Lost opportunity cost goes from "
-        f"{money(zones.loc_before_eur.sum())} at merit-order prices alone to "
-        f"{money(zones.loc_after_eur.sum())} {per_period(results)}."
+        f"{money(before)} at merit-order prices alone to "
+        f"{money(after)} {per_period(results)}."
     )
     if lacking := zones.index[zones.beyond_bids_mw > 0].tolist():
         evidence += f" Too little is on offer in {listed(lacking, 3)}."
