@@ -3,8 +3,11 @@
 import pytest
 
 import lumpwise
+from lumpwise import files
 from lumpwise.errors import InputError
-from lumpwise.study.loading import load_study, merge
+from lumpwise.study.loading import load_study
+from lumpwise.workflow.assessing import assess_year
+from lumpwise.workflow.checking import prepare
 from lumpwise.workflow.runs import runs_of
 
 STUDY = {
@@ -20,9 +23,9 @@ JOINT = SETTLED | {"solve_joint", "joint_year", "export", "rivals", "compare_pla
 
 
 def keyed(changes):
-    (run,) = runs_of(load_study(merge(STUDY, changes)))
-    files = {file for year in run.years for file in year.keyed_files + year.plan.keyed_files}
-    return files, run.fingerprint
+    (run,) = runs_of(load_study(STUDY, changes))
+    named = {file for year in run.years for file in year.keyed_files + year.plan.keyed_files}
+    return named, run.fingerprint
 
 
 @pytest.mark.parametrize(
@@ -63,6 +66,20 @@ def test_a_plan_table_counts_by_its_content(tmp_path):
     assert old != new
 
 
+def test_the_unchanged_fleet_and_a_users_plan_are_assessed_without_a_solve(tmp_path):
+    table = tmp_path / "plan.csv"
+    table.write_text("zone,technology,change_mw\nFR00,Nuclear,-30000\n")
+    eens_mwh = []
+    for fleet in ({"plan": "unchanged"}, {"plan_table": str(table)}):
+        (run, *_) = runs_of(load_study(STUDY, {"adequacy": fleet | {"exact_samples": 0}}), tmp_path)
+        year = run.years[0]
+        assert year.assessed_files == [year.system]
+        files.write_arrays(year.system, prepare(year))
+        assess_year(year, threads=1)
+        eens_mwh.append(files.read_tables(year.adequacy)["adequacy_system"].eens_mwh.item())
+    assert eens_mwh[1] > eens_mwh[0] + 1e6
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -81,7 +98,7 @@ def test_keys_that_cannot_work_are_refused(changes, message):
 @pytest.mark.slow
 def test_a_joint_study_runs_from_data_to_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with lumpwise.run(merge(STUDY, {"weights": {1: 3, 2: 1}}), cores=2) as results:
+    with lumpwise.run(STUDY | {"weights": {1: 3, 2: 1}}, cores=2) as results:
         tables = results.tables
         cost = results.mean("plan_comparison", ["plan"], ["cost_eur"]).cost_eur
         joint = tables["expected_costs"].set_index("model").loc["discrete"]

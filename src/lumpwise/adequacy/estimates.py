@@ -14,7 +14,7 @@ _MEASURES = {"lole": "hours", "eens": "mwh"}
 def estimate(shortage_hours: Array, unserved_mwh: Array, confidence: float) -> pd.DataFrame:
     """One climate year's means, from samples by row and zones by column. A row for each zone."""
     count = len(shortage_hours)
-    columns = {}
+    columns: dict[str, Array] = {}
     drawn = shortage_hours, unserved_mwh
     for (measure, unit), values in zip(_MEASURES.items(), drawn, strict=True):
         error = values.std(axis=0, ddof=1) / np.sqrt(count)

@@ -94,11 +94,12 @@ class Simulator:
 
     def _fleet(self, change_mw: ArrayLike, firm_mw: ArrayLike) -> tuple[Array, Array]:
         """Each plant's capacity, and generation less demand with no unit out, by zone and step."""
-        capacity = np.maximum(self.initial_mw + change_mw, 0) * self.runs
+        capacity = np.maximum(self.initial_mw + np.asarray(change_mw), 0) * self.runs
         self.outages.check_size(capacity)
         in_zone = self.plant_zone == np.arange(self.net_demand_mw.shape[1])[:, None]
         generation = (in_zone * capacity) @ self.outages.running_share
-        return capacity, np.ascontiguousarray(generation + (firm_mw - self.net_demand_mw).T)
+        given = np.asarray(firm_mw) - self.net_demand_mw
+        return capacity, np.ascontiguousarray(generation + given.T)
 
     def _dispatch(
         self, flows: Flows, capacity_mw: Array, margin_mw: Array, seed: int, sample: int

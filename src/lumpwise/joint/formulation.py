@@ -20,11 +20,12 @@ class YearPart:
 
     def __init__(self, whole: linopy.Model, index: int) -> None:
         self.whole, self.suffix = whole, f"_{index}"
-        self.variables = {name: whole[name] for name in whole.variables if name == "change_mw"}
+        self.variables: dict[str, Any] = {n: whole[n] for n in whole.variables if n == "change_mw"}
         self.constraints: dict[str, Any] = {}
 
     def add_variables(self, *bounds: Any, name: str, **named: Any) -> linopy.Variable:
-        self.variables[name] = self.whole.add_variables(*bounds, name=name + self.suffix, **named)
+        named["name"] = name + self.suffix
+        self.variables[name] = self.whole.add_variables(*bounds, **named)
         return self.variables[name]
 
     def add_constraints(self, constraint: Any, name: str) -> None:

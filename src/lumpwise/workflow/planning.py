@@ -8,8 +8,9 @@ import xarray as xr
 from lumpwise import files
 from lumpwise.joint.limits import plants_of
 from lumpwise.markets.settings import MarketSettings
+from lumpwise.model.system import MODELS
 from lumpwise.solve.optimum import Array
-from lumpwise.workflow.runs import MODELS, SharedPlan, YearRun
+from lumpwise.workflow.runs import SharedPlan, YearRun
 
 
 def solve_plan(plan: SharedPlan, output: Path, threads: int) -> None:

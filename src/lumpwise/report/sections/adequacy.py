@@ -10,6 +10,7 @@ from lumpwise.report.blocks import (
     Block,
     Canvas,
     Column,
+    Columns,
     Figure,
     Finding,
     Flag,
@@ -114,7 +115,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Map("adequacy_lole", f"Hours short {scope}.", hours, "h")
     unserved = by_zone.eens_mwh.to_frame("EENS")
     yield Map("adequacy_eens", f"Expected energy not served {scope}.", unserved, "MWh")
-    columns = {
+    columns: dict[str, Column | str] = {
         f"{measure}{end}_{unit}": Column(name, group=measure.upper())
         for measure, unit in (("lole", "hours"), ("eens", "mwh"))
         for end, name in (("", "Mean"), ("_low", "From"), ("_high", "To"))
@@ -130,7 +131,7 @@ def _blocks(results: Results) -> Iterator[Block]:
     )
     if len(results.climate_years) > 1:
         years = results.tables["adequacy_by_year"]
-        named = {"climate_year": "Climate year", "zone": "Zone", **columns}
+        named: Columns = {"climate_year": "Climate year", "zone": "Zone", **columns}
         yield Table("adequacy_by_year", "Every climate year", years, named, folded=True)
     if len(checked := results.tables["adequacy_dispatch"]):
         yield Paragraph(

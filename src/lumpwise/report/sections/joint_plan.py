@@ -99,8 +99,8 @@ def _blocks(results: Results) -> Iterator[Block]:
             "weight": Column("Weight", unit="%", decimals=1),
             "cost_eur": "Cost",
             "price_eur_per_mwh": "Price",
-        }
-        | {key: Column(label(scheme), group="LOC") for scheme, key in keys.items()},
+            **{key: Column(label(scheme), group="LOC") for scheme, key in keys.items()},
+        },
         total_rows=2,
     )
 
