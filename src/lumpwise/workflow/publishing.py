@@ -10,6 +10,7 @@ import pandas as pd
 
 from lumpwise import files
 from lumpwise.data.catalogue import find_source
+from lumpwise.data.download import without_secrets
 from lumpwise.joint.settings import probabilities
 from lumpwise.report.aggregate import YearFiles, aggregate
 from lumpwise.report.settings import ReportSettings
@@ -72,6 +73,8 @@ def _record(run: Run, years: Sequence[YearRun]) -> dict[str, object]:
     checksums = {name: digest for year in years for name, digest in year.checksums.items()}
     downloaded = {find_source(key).file: checksum(key, run.work) for key in years[0].sources}
     study = run.study.model_dump(mode="json", exclude={"scenarios", "relative_to"})
+    # Results get handed on, and an address may hold a password.
+    study["mirror"] = run.study.mirror and without_secrets(run.study.mirror)
     return {
         "format_version": RESULTS_FORMAT_VERSION,
         "fingerprint": run.fingerprint,
