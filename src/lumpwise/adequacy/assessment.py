@@ -18,6 +18,7 @@ from lumpwise.markets.summary import Tables
 from lumpwise.model.system import System
 from lumpwise.solve.settings import SolverSettings
 
+logger = logging.getLogger(__name__)
 progress = logging.getLogger("lumpwise.progress")
 
 _DEFAULTS, _DEFAULT_SOLVER = AdequacySettings(), SolverSettings()
@@ -40,6 +41,13 @@ def assess(
     samples = Simulator.of(system).sample(change, settings.samples, settings.seed, threads=threads)
     progress.info("%d samples in %.1f s", settings.samples, time.perf_counter() - started)
 
+    if samples.cut_short.any():
+        logger.warning(
+            "The system is so short of energy that the fast dispatch stopped searching in %d of %d "
+            "samples, which may overstate shortage. adequacy.exact_samples measures by how much.",
+            samples.cut_short.sum(),
+            settings.samples,
+        )
     table = estimate(samples.shortage_hours, samples.unserved_mwh, settings.confidence)
     zones = judged(table.iloc[:-1], standard)
     zones.insert(0, "zone", system.zone.values)
