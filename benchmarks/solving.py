@@ -139,7 +139,7 @@ def pypsa_hull(hours, method, limit):
     system = europe(hours=hours)
     blank = make_solution(system, dict.fromkeys(VARIABLES, 0.0), model="convex_hull", bound_eur=0)
     network = to_network(system, blank)
-    options = {"solver": method, "time_limit": limit, "output_flag": False}
+    options = {"solver": method, "time_limit": limit, "threads": 1, "output_flag": False}
     if method != "simplex":
         options["run_crossover"] = "off"
     with measured({"hours": hours, "method": method}) as row:
@@ -162,7 +162,7 @@ def run_scaling(options):
 
 
 def run_pypsa(options):
-    """HiGHS uses one core for these, so as many run side by side as there are threads."""
+    """The method is chosen on the first horizon. Runs have one core each, and go side by side."""
 
     def side_by_side(cases):
         with new_processes(options.threads) as pool:
@@ -172,10 +172,9 @@ def run_pypsa(options):
     rows = side_by_side([(options.horizons[0], method) for method in options.methods])
     show("PyPSA, by HiGHS's method", rows)
     best = min((row for row in rows if row["ended"] == "optimal"), key=lambda row: row["wall_s"])
-    rows = [
-        best,
-        *side_by_side([(hours, best["method"]) for hours in options.horizons[:0:-1]])[::-1],
-    ]
+    *middle, longest = options.horizons[1:]
+    rows = [best, *side_by_side([(hours, best["method"]) for hours in (longest, *middle)])]
+    rows.sort(key=lambda row: row["hours"])
     for row in rows:
         ours = in_new_process(hull, europe, (2009, row["hours"]), options.threads)
         row |= {f"our_{key}": ours[key] for key in ("wall_s", "cpu_s", "peak_gb", "cost_eur")}
@@ -194,7 +193,7 @@ def main():
     parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--zones", type=int, default=10, help="of the generated system")
     parser.add_argument("--methods", nargs="+", default=["simplex", "ipx", "hipo"])
-    parser.add_argument("--horizons", type=int, nargs="+", default=[168, 336, 672, 1344])
+    parser.add_argument("--horizons", type=int, nargs="+", default=[336, 672, 1008, 1344])
     parser.add_argument("--limit", type=float, default=600, help="PyPSA's seconds")
     parser.add_argument("--verbose", action="store_true", help="show the solves' progress")
     options = parser.parse_args()

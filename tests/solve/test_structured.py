@@ -1,6 +1,9 @@
 """What only the structured engine does."""
 
 import logging
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -118,6 +121,27 @@ def test_kernel_compiles_where_no_cache_can_be_kept():
     namespace = {}
     exec("def double(x): return 2 * x", namespace)
     assert allocating_kernel(namespace["double"])(2) == 4
+
+
+@pytest.mark.slow
+def test_processes_may_compile_into_one_cache_at_once(tmp_path, pytestconfig):
+    script = (
+        "from tests.solve.test_structured import *;"
+        "print(round(solve(random_system(0), 'discrete', EXACT).cost_eur))"
+    )
+
+    def start():
+        return subprocess.Popen(
+            [sys.executable, "-c", script],
+            cwd=pytestconfig.rootpath,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+
+    printed = [process.communicate()[0] for process in [start(), start()]]
+    assert list(tmp_path.rglob("chain.*.nbi"))
+    assert [*printed, start().communicate()[0]] == ["178572\n"] * 3
 
 
 def test_team_keeps_order_and_passes_errors_on():
