@@ -112,12 +112,14 @@ def test_a_flood_of_problems_is_counted_and_hides_no_column(tmp_path):
     assert "975 more cells" in found[-1]
 
 
-def test_other_tables_in_the_folder_are_named_and_tracked(tmp_path):
+def test_other_tables_in_the_folder_are_named_and_tracked_only_if_misnamed(tmp_path):
     write(tmp_path, {"bids.csv": "x", "README.md": "x", "study.yaml": "x"})
     (warning,) = read_dataset(tmp_path).warnings
     assert "bids.csv: is not read" in warning
     tracked = {file.relative_to(tmp_path).as_posix() for file in layout.input_files(tmp_path, 2009)}
-    assert tracked == {*FILES, "bids.csv"}
+    assert tracked == set(FILES)
+    (tmp_path / "links.csv").rename(tmp_path / "link.csv")
+    assert tmp_path / "link.csv" in layout.input_files(tmp_path, 2009)
 
 
 def test_years_of_odd_length_are_warned_of(tmp_path):
