@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from lumpwise.errors import SolveError
 from lumpwise.model.system import change_limits
 from lumpwise.solve import progress
 from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
 from lumpwise.solve.compiling import allocating_kernel
-from lumpwise.solve.engines import dispatch, solve
+from lumpwise.solve.engines import dispatch, solve, with_bound
 from lumpwise.solve.settings import SolverSettings
 from lumpwise.solve.structured import block, interior, search
 from lumpwise.solve.structured.interior import LocalYears, Strategy, minimise
@@ -108,6 +109,26 @@ def test_stalled_solve_starts_again_with_textbook_steps(monkeypatch):
     expected = dispatch(system, 0, EXACT).cost_eur
     monkeypatch.setattr(interior, "STRATEGIES", (Strategy(0.2, 0.3, 2), interior.STRATEGIES[-1]))
     assert dispatch(system, 0, EXACT).cost_eur == pytest.approx(expected, rel=1e-8)
+
+
+def test_invalid_cut_is_caught(monkeypatch):
+    honest = Year.cut
+
+    def inflated(year):
+        cut = honest(year)
+        return cut._replace(constant=cut.constant + 50)
+
+    monkeypatch.setattr(Year, "cut", inflated)
+    with pytest.raises(SolveError, match="50 EUR above a plan's true cost"):
+        solve(random_system(0), "discrete", EXACT)
+
+
+def test_bound_above_cost_is_hidden_only_if_it_is_rounding():
+    system = random_system(0)
+    solution = dispatch(system, 0, EXACT)
+    rounded, wrong = (with_bound(system, solution, solution.cost_eur + eur) for eur in (1e-3, 50))
+    assert (rounded.bound_eur, rounded.status) == (solution.cost_eur, "optimal")
+    assert (wrong.bound_eur, wrong.status) == (solution.cost_eur + 50, "gap_not_proven")
 
 
 def test_progress_shows_bound_best_plan_and_gap(monkeypatch, caplog):

@@ -105,8 +105,7 @@ def label(system: System, model: Model, optimum: Optimum, engine: Engine) -> Sol
         {"long_name": "worth of one more MWh in store", "units": "EUR/MWh"},
     )
     bound = dual_bound_eur(system, model, optimum.values["price"], optimum.water_value)
-    solution.attrs["bound_eur"] = min(bound, solution.cost_eur)
-    return solution.assign_attrs(status=_status(system, solution, 0.0, None))
+    return with_bound(system, solution, bound)
 
 
 def label_dispatch(system: System, optimum: Optimum, engine: Engine) -> Solution:
@@ -121,6 +120,30 @@ def label_dispatch(system: System, optimum: Optimum, engine: Engine) -> Solution
         model="dispatch",
         cost_eur=solution.cost_eur + fixed_cost,
         bound_eur=solution.bound_eur + fixed_cost,
+    )
+
+
+def gross_eur(system: System, solution: Solution) -> float:
+    """What rounding is measured against, since savings may offset costs to nothing."""
+    fixed = system.fixed_cost.values @ solution.change_mw.values
+    energy_mwh = system.hours.values @ system.demand_mw.values.sum(axis=1)
+    # A euro a MWh stands in where all is free.
+    return float(abs(solution.cost_eur - fixed) + abs(fixed) + energy_mwh + 1000)
+
+
+def with_bound(
+    system: System,
+    solution: Solution,
+    bound_eur: float,
+    gap: float = 0.0,
+    stopped_by: str | None = None,
+) -> Solution:
+    """Set bound and status. A bound above cost by more than rounding stays, for checks to see."""
+    cost, rounding = solution.cost_eur, LINEAR_GAP * gross_eur(system, solution)
+    is_proven = -rounding <= cost - bound_eur <= max(gap * abs(cost), rounding)
+    return solution.assign_attrs(
+        bound_eur=float(min(bound_eur, cost) if is_proven else bound_eur),
+        status="optimal" if is_proven else stopped_by or "gap_not_proven",
     )
 
 
@@ -182,9 +205,8 @@ def _label_discrete(
     engine = choose_engine(system, settings)
     solution = label_dispatch(system, found.optima[0], engine)
     if found.bound_eur is not None:
-        bound = min(found.bound_eur, solution.cost_eur)
-        solution.attrs.update(bound_eur=bound, bound_kind=found.bound_kind)
-    solution.attrs["status"] = _status(system, solution, settings.gap, found.stopped_by)
+        solution = with_bound(system, solution, found.bound_eur, settings.gap, found.stopped_by)
+        solution.attrs["bound_kind"] = found.bound_kind
     if with_ranges:
         change = solution.change_mw.values
         plans = [_describe_plan(system, solution, change)] + [
@@ -197,15 +219,6 @@ def _label_discrete(
             near_optimal_plans=json.dumps(plans), price_ties=json.dumps(ties._asdict())
         )
     return solution
-
-
-def _status(system: System, solution: Solution, gap: float, stopped_by: str | None) -> str:
-    """Savings may offset costs to nothing, so rounding is measured against their gross sum."""
-    cost, fixed = solution.cost_eur, system.fixed_cost.values @ solution.change_mw.values
-    energy_mwh = system.hours.values @ system.demand_mw.values.sum(axis=1)
-    gross = abs(cost - fixed) + abs(fixed) + energy_mwh + 1000  # A euro a MWh, where all is free.
-    is_proven = cost - solution.bound_eur <= max(gap * abs(cost), LINEAR_GAP * gross)
-    return "optimal" if is_proven else stopped_by or "gap_not_proven"
 
 
 def _describe_plan(system: System, solution: Solution, best_mw: Array) -> dict[str, float | str]:

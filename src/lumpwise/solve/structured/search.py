@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lumpwise.errors import SolveError
 from lumpwise.solve.optimum import Array
 from lumpwise.solve.structured.interior import Outcome, Years, minimise, weighted
 from lumpwise.solve.structured.master import Master, Plants
@@ -22,6 +23,7 @@ from lumpwise.solve.structured.programme import Cut
 # Costs closer than this share of gross cost are equal as far as the dispatches can tell.
 _RESOLUTION = 1e-8
 _CUT_TOLERANCE = 1e-6
+_CUT_ROUNDING = 1e-5
 _FIRST_SHARE = 0.07
 # Up to this many columns in all, a dispatch is so quick that its pieces would not be quicker.
 _SMALL_ENTRIES = 60_000
@@ -88,7 +90,7 @@ class _Search:
         self.met: dict[bytes, Array] = {}
         self.in_pieces: set[bytes] = set()
         self.dispatched: set[bytes] = set()
-        self.share = 0.0
+        self.share = self.rounding = 0.0
 
     @property
     def best(self) -> float:
@@ -122,9 +124,11 @@ class _Search:
                 self._grow_pieces()
         timed_out = not self.is_proven and self.seconds <= 0
         self._dispatch_alternatives()
+        for plan in self.plans:
+            self._check_cuts(plan)
         self.report(self.bound, self.best)
         near = [plan for plan in self.plans if plan.cost <= self.best + self.allowance]
-        return Found(near, min(self.bound, self.best), timed_out)
+        return Found(near, self.bound, timed_out)
 
     def _grow_pieces(self) -> None:
         """Begin a family of pieces that covers twice as many steps as the last."""
@@ -154,6 +158,7 @@ class _Search:
             spread = min(self.best - self.bound, 2 * (value - self.bound))
             room = max(0.1 * self.allowance, 0.15 * spread)
             lowest = self.master.lowest(value, 0.1 * room, self.seconds)
+            has_risen = lowest.bound > self.bound
             self.bound = max(self.bound, lowest.bound)
             self.report(self.bound, self.best)
             if self.is_proven:
@@ -167,7 +172,9 @@ class _Search:
                     self._meet(units)
                     break
             else:
-                return leader if is_new else None
+                # After a rise the master has less slack, and may prove more from the same cuts.
+                if is_new or not has_risen:
+                    return leader if is_new else None
         waiting = [units for key, units in self.met.items() if key not in self.dispatched]
         return min(waiting, key=self.master.estimate, default=None)
 
@@ -199,12 +206,25 @@ class _Search:
         outcome = minimise(self.years, self.plants.fixed_cost, change, change, enough=enough)
         self.master.add_dispatch(weighted(self.years, self.years.call("cut")), units)
         self.dispatched.add(units.tobytes())
-        if not cut_short and outcome.cost <= ceiling:
-            plan = Plan(outcome.cost, outcome.change_mw)
+        if cut_short:
+            return
+        plan = Plan(outcome.cost, outcome.change_mw)
+        self.rounding = _CUT_ROUNDING * max(self.gross, outcome.gross)
+        self._check_cuts(plan)
+        if plan.cost <= ceiling:
             self.plans = sorted([*self.plans, plan], key=lambda each: each.cost)[: self.goal.plans]
             if any(each is plan for each in self.plans):
                 self.years.call("keep", plan.change_mw, [each.change_mw for each in self.plans])
         self.report(self.bound, self.best)
+
+    def _check_cuts(self, plan: Plan) -> None:
+        """No cut may put a plan above its true cost: the bound would prove nothing."""
+        excess = self.master.estimate(plan.change_mw / self.plants.unit_mw) - plan.cost
+        if excess > self.rounding:
+            raise SolveError(
+                f"The structured engine's bound is {excess:,.0f} EUR above a plan's true cost, so "
+                "it cannot be trusted. Set solver.engine: linopy, and report this as a fault."
+            )
 
     def _dispatch_alternatives(self) -> None:
         """Try the most promising of the other plans met, to show how much the choice matters."""
