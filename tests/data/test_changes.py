@@ -9,6 +9,10 @@ from numpy.testing import assert_allclose
 from lumpwise.data.dataset import About
 from lumpwise.data.reading import read_dataset
 from lumpwise.errors import InputError
+from lumpwise.markets.settings import MarketSettings
+from lumpwise.markets.settlement import settle
+from lumpwise.model.solution import SolvedYear
+from lumpwise.model.system import MODELS
 from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
 from tests.data.folders import edited, prepared, series, write
@@ -144,6 +148,15 @@ def test_fixed_flows_are_demand_and_given_supply(clean):
     assert_allclose(system.demand_mw[:, 0], [2150, 2250.75, 1950, 2050])
     assert system.sizes["link"] == 0
     assert "dropped" not in system.attrs["about"]
+
+
+def test_a_priced_neighbour_neither_pays_a_bill_nor_sells_capacity(clean):
+    system = prepared(clean, zones=["NA"], changes={"border_prices": {"BE00": 50}})
+    year = SolvedYear(system, *(solve(system, model, EXACT) for model in MODELS))
+    markets = {"open": {"bidders": ["plants", "demand_response"]}}
+    tables = settle(year, MarketSettings(capacity_markets=markets))
+    assert set(tables["consumers"].zone) == set(tables["bids"].zone) == {"NA"}
+    assert tables["checks"].passed.all()
 
 
 @pytest.mark.parametrize(("price", "imported", "exported"), [(20, 300, 0), (90, 0, 200)])

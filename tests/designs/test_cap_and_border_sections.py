@@ -18,6 +18,7 @@ from lumpwise.report.aggregate import aggregate
 from lumpwise.report.findings import sections_of
 from lumpwise.report.page import Chapter, Document, render
 from lumpwise.report.results import open_results
+from lumpwise.report.sections import auctions
 from lumpwise.report.wording import money
 from lumpwise.workflow.analyses import Context
 from tests.markets.years import EXACT, random_year
@@ -66,6 +67,10 @@ def test_the_findings_are_the_means_of_the_tables_and_every_figure_is_drawn(tmp_
     }
     with saved(tmp_path, years, study) as results:
         page, figures = page_of(results, tmp_path)
+        loc = results.tables["incentives"].groupby("scheme").loc_eur.sum()
+        effect = auctions.outcomes(results).change["cap_and_market"]
+        assert effect == pytest.approx(loc["cap_and_market"] / loc["price_cap"] - 1)
+        assert "cap_and_market" not in str(list(auctions.SECTION.findings(results)))
         loss = results.tables["price_cap_costs"].query("model == 'discrete'").welfare_loss_eur
         bills = results.tables["cross_border_totals"].groupby("scheme").bill_eur.mean()
     assert len(loss) == 2

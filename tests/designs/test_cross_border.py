@@ -299,6 +299,12 @@ def test_names_are_checked_before_solving():
     assert settings.needs_national_plan
 
 
+def test_a_target_that_would_shut_out_foreign_plants_is_refused():
+    settings = CrossBorderSettings(capacity_market={"target": {"B": 1}})
+    problems = "\n".join(settings.problems(scarf_system(), MarketSettings()))
+    assert "plants in A could not bid" in problems
+
+
 def test_the_default_theory_wants_a_market_under_monopoly_only():
     choices = tabulate(CretiFabra())["creti_fabra_choices"]
     assert len(choices) == 6

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
 from lumpwise.errors import InputError
 from lumpwise.markets.capacity_market import run_market
+from lumpwise.markets.derating import capacity_credit
 from lumpwise.markets.settings import CapacityMarket, MarketSettings
 from lumpwise.markets.settlement import settle, settle_summary
 from lumpwise.markets.summary import summarise
@@ -89,6 +91,13 @@ def test_derating_shrinks_the_mw_and_raises_the_bids(hold, keys, coal, gas):
     assert auction.price_eur_per_mw == pytest.approx(60 / gas)
     assert agents.capacity_payment_eur.coal == pytest.approx(200 * coal * 60 / gas)
     assert agents.profit_eur.gas == pytest.approx(0, abs=1e-9)
+
+
+def test_a_factor_covers_other_spellings_and_merged_zones():
+    technologies = ["CCGT", "ccgt", "CCGT (ITN1)", "CCGT (ITCS)", "CCGT new"]
+    accounts = pd.DataFrame({"zone": "IT", "technology": technologies, "kind": "existing"})
+    market = CapacityMarket(derating_factors={"CCGT": 0.9, "CCGT (ITCS)": 0.5})
+    assert capacity_credit(accounts, market).tolist() == [0.9, 0.9, 0.9, 0.5, 1]
 
 
 def test_a_factor_of_zero_keeps_a_technology_out(hold):

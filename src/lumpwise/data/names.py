@@ -5,6 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+BORDER_AGENTS = ("border market", "border offset")
+"""The made-up technologies that stand for a neighbour whose price is fixed."""
+
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff]")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lumpwise.data.names import BORDER_AGENTS
 from lumpwise.errors import InputError
 from lumpwise.markets.accounts import incentives
 from lumpwise.markets.capacity_market import MarketOutcome, run_market
@@ -106,7 +107,8 @@ def consumers(
         table[column] = 0.0 if bills is None else bills[column].to_numpy()
     table["capacity_difference_eur"] = table["capacity_eur"] - table["capacity_on_plan_eur"]
     table["total_eur"] = table["energy_eur"] + table["capacity_eur"]
-    return table
+    made_up = accounts.loc[accounts["technology"].isin(BORDER_AGENTS), "zone"]
+    return table[~table["zone"].isin(made_up)]
 
 
 def _costs(summary: YearSummary) -> pd.DataFrame:

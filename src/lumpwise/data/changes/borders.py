@@ -10,7 +10,7 @@ import pandas as pd
 from lumpwise.data.changes.matching import choose, unmatched
 from lumpwise.data.changes.settings import Changes
 from lumpwise.data.dataset import Dataset, Year
-from lumpwise.data.names import some
+from lumpwise.data.names import BORDER_AGENTS, some
 from lumpwise.data.region import keep_zones
 from lumpwise.data.schema import labels
 from lumpwise.data.steps import Floats
@@ -107,7 +107,7 @@ def _with_fixed_flows(
     listed = ", ".join(f"{label} {flow:,.0f} MW" for label, flow in flows.items())
     warnings.append(
         f"Flows at the border are fixed: {listed}. Exports count as demand and imports as "
-        "renewables, and costs include no payment for either."
+        "renewables, and costs include no payment for either. National plans keep these flows."
     )
     return replace(
         region,
@@ -139,7 +139,7 @@ def _with_markets(
     suppliers = pd.DataFrame(
         {
             "zone": names * 2,
-            "technology": np.repeat(["border market", "border offset"], len(names)),
+            "technology": np.repeat(BORDER_AGENTS, len(names)),
             "capacity_mw": np.append(base_mw + capacity_mw("from_zone") + 1, base_mw),
             "price": np.append(price, 0.0 - price),
         }

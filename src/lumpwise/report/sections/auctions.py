@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from lumpwise.markets.designs.price_cap.settings import CAPPED, WITH_MARKET
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.report import charts
 from lumpwise.report.blocks import (
@@ -54,17 +55,30 @@ def outcomes(results: Results) -> pd.DataFrame:
         .groupby(auctions.scheme, sort=False)
         .sum()
     )
+    schemes = loc_by_scheme(results)
+    change = schemes.change.copy()
+    if _has_capped_market(results):
+        base = schemes.loc_eur[CAPPED]
+        change[WITH_MARKET] = schemes.loc_eur[WITH_MARKET] / base - 1 if base else np.nan
     matching = auctions.groupby("scheme", sort=False).matches_plan
     return sums.assign(
         price_eur_per_mw=(sums.paid / sums.cleared_mw).fillna(0),
         matches=[f"{int(group.sum())} of {len(group)}" for _, group in matching],
-        change=loc_by_scheme(results).change,
+        change=change,
     )
 
 
+def _has_capped_market(results: Results) -> bool:
+    """That market adds to capped prices, so the merit order says nothing of its effect."""
+    return "price_cap_zones" in results.tables
+
+
 def _findings(results: Results) -> Iterator[Finding]:
+    judged = [m for m in results.markets if m != WITH_MARKET or not _has_capped_market(results)]
+    if not judged:
+        return
     schemes, noise = loc_by_scheme(results), negligible_eur(results)
-    base, markets = schemes.loc["merit_order"], schemes.loc[results.markets]
+    base, markets = schemes.loc["merit_order"], schemes.loc[judged]
     rise = markets.loc_eur - base.loc_eur
     least = max(noise, _NOTICEABLE * base.loc_eur)
     verdicts = {
@@ -98,15 +112,15 @@ def _findings(results: Results) -> Iterator[Finding]:
         claim,
         f"From {money(base.loc_eur)} without one, LOC goes {goes}. The revenue "
         f"shortfall goes from {money(base.revenue_shortfall_eur)} to "
-        f"{low if low == high else f'between {low} and {high}'}." + _harmful_years(results),
+        f"{low if low == high else f'between {low} and {high}'}." + _harmful_years(results, judged),
     )
 
 
-def _harmful_years(results: Results) -> str:
+def _harmful_years(results: Results, markets: list[str]) -> str:
     """An average can hide the years in which a market does harm."""
     yearly = yearly_totals(results)
     limit = (1 + _NOTICEABLE) * yearly.merit_order + negligible_eur(results)
-    harmed = yearly[results.markets].gt(limit, axis=0).sum()
+    harmed = yearly[markets].gt(limit, axis=0).sum()
     each = [
         f"under “{name}” in {years} of {len(yearly)}" for name, years in harmed.items() if years
     ]
@@ -139,8 +153,9 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Table(
         "auctions",
         f"The capacity auctions of all zones together, {averaged(results)}. The price is weighted "
-        "by the capacity bought. The last column counts the auctions, one for each zone and "
-        "climate year, that can clear on the least-cost plan.",
+        "by the capacity bought. LOC changes against the same energy prices with no market. The "
+        "last column counts the auctions, one for each zone and climate year, that can clear on "
+        "the least-cost plan.",
         outcomes(results).reset_index(),
         {
             "scheme": "Market",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, PositiveFloat, Tag, field_validator, model_validator
 
-from lumpwise.data.names import suggestion
+from lumpwise.data.names import some, suggestion
 from lumpwise.markets.settings import CapacityMarket, MarketSettings
 from lumpwise.settings import Settings
 
@@ -117,6 +117,12 @@ class CrossBorderSettings(Settings):
                     f"cross_border.national_cap: the study has no country {country!r}."
                     + suggestion(country, countries)
                 )
+        target = self.capacity_market.target
+        if isinstance(target, dict) and (absent := set(system.zone.values.tolist()) - set(target)):
+            yield (
+                f"cross_border.capacity_market.target: plants in {some(sorted(absent))} could not "
+                "bid. Give each zone a target, even 0."
+            )
         for name in DESIGNS:
             if name in markets.capacity_markets:
                 yield f"capacity_markets.{name}: cross_border has a scheme of this name; rename it."
