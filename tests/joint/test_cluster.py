@@ -94,6 +94,23 @@ def test_an_existing_scheduler_is_used_left_running_and_waited_for(systems, in_o
             solve_joint(systems, joint=joint)
 
 
+def test_a_worker_restarted_on_its_old_port_is_used_again(systems):
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", dashboard_address=None, **LOOPBACK
+    ) as cluster:
+        joint = JointSettings(scheduler=cluster.scheduler_address, wait_seconds=10)
+        with spread(systems, settings=joint) as years:
+            years.tell(lambda year: year.kept.update(note=year.system.climate_year))
+            (worker,) = cluster.workers.values()
+            address, cluster.new_spec["options"]["port"] = worker.address, worker.port
+            for count in (0, 1):
+                cluster.scale(count)
+                cluster.sync(cluster._correct_state)
+            assert years.ask(lambda year: year.kept["note"]) == [2001, 2002, 2003]
+            assert years.losses
+            assert {place.worker for place in years.places.values()} == {address}
+
+
 def test_a_lost_scheduler_is_a_plain_error(systems):
     with LocalCluster(
         n_workers=1, processes=False, protocol="tcp", dashboard_address=None, **LOOPBACK

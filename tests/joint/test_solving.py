@@ -70,6 +70,23 @@ def test_they_agree_on_other_systems_and_with_countries_cut_off(seed, national):
     assert solutions[0].sizes["link"] == (4 if national else 6)
 
 
+@pytest.mark.parametrize("share", [0.99, 1.01])
+def test_a_bound_far_from_cost_on_either_side_is_shown_and_is_not_optimal(
+    systems, share, monkeypatch
+):
+    honest = JointSolver._keep_relaxed
+
+    def shifted(*arguments):
+        proof = honest(*arguments)
+        return proof._replace(bound_eur=share * proof.bound_eur)
+
+    monkeypatch.setattr(JointSolver, "_keep_relaxed", shifted)
+    solutions = solved(systems, STRUCTURED, ["convex_hull"])["convex_hull"]
+    cost = expected(solutions, WEIGHTS)
+    assert expected(solutions, WEIGHTS, "bound_eur") == pytest.approx(share * cost, rel=1e-6)
+    assert {solution.status for solution in solutions} == {"gap_not_proven"}
+
+
 def test_no_other_plan_costs_less_in_expectation():
     systems = climate_years(4, zones=1)
     plants = shared_plants([plants_of(system) for system in systems], np.ones(3) / 3)

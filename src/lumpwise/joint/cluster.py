@@ -123,7 +123,7 @@ class ClusterYears(Years):
         self.wanted, self.wait_seconds = wanted, wait_seconds
         self.places: dict[int, Place] = {}
         self.losses: Counter[int] = Counter()
-        self._lost: set[str] = set()
+        self._heard_before_loss: dict[str, float] = {}
         self._journal: list[bytes] = []
 
     def ask(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
@@ -222,13 +222,21 @@ class ClusterYears(Years):
         return workers
 
     def _usable_workers(self) -> dict[str, int]:
-        """The scheduler may not know yet of a worker that we have lost."""
-        workers = self.client.nthreads()
-        return {worker: threads for worker, threads in workers.items() if worker not in self._lost}
+        """The scheduler may not know yet of a worker that we have lost. Its address counts again
+        once it is heard from, as when it is restarted on a fixed port.
+        """
+        return {
+            address: worker["nthreads"]
+            for address, worker in self._listed_workers().items()
+            if worker["last_seen"] > self._heard_before_loss.get(address, 0)
+        }
+
+    def _listed_workers(self) -> dict[str, dict[str, Any]]:
+        return self.client.scheduler_info(n_workers=-1)["workers"]
 
     def _note_loss(self, index: int, worker: str) -> None:
         self.losses[index] += 1
-        self._lost.add(worker)
+        self._heard_before_loss[worker] = self._listed_workers().get(worker, {}).get("last_seen", 0)
         if self.losses[index] > _MOST_LOSSES_A_YEAR:
             raise SolveError(
                 f"One climate year has lost its worker {self.losses[index]} times, as for lack of "

@@ -17,7 +17,7 @@ from lumpwise.markets.best_response import plant_margin_eur_per_mw
 from lumpwise.model.solution import Solution
 from lumpwise.model.system import Model, change_limits, isolate_countries
 from lumpwise.solve import engines
-from lumpwise.solve.optimum import Array, Optimum, dual_bound_eur, fix_plan, relative_gap
+from lumpwise.solve.optimum import Array, Optimum, dual_bound_eur, fix_plan
 from lumpwise.solve.settings import SolverSettings
 
 _SPREAD = JointSettings()
@@ -103,12 +103,13 @@ class JointSolver:
                 proof = self._by_linopy(model)
             else:
                 proof = self._by_structure(model)
-        costs = np.array(self.years.ask(_cost))
-        cost_eur, sizes = float(self.years.weights @ costs), np.maximum(np.abs(costs), 1)
-        status, wanted = "optimal", self.solver.gap if model == "discrete" else np.inf
-        if relative_gap(cost_eur, proof.bound_eur) > max(wanted, engines.LINEAR_GAP):
-            status = proof.stopped_by or "gap_not_proven"
-        gaps_eur = max(cost_eur - proof.bound_eur, 0.0) * sizes / (self.years.weights @ sizes)
+        weights, (costs, gross) = self.years.weights, np.transpose(self.years.ask(_cost_and_gross))
+        cost_eur, sizes = weights @ costs, np.maximum(np.abs(costs), 1)
+        wanted = self.solver.gap if model == "discrete" else 0.0
+        bound_eur, status = engines.judge_bound(
+            cost_eur, weights @ gross, proof.bound_eur, wanted, proof.stopped_by
+        )
+        gaps_eur = (cost_eur - bound_eur) * sizes / (weights @ sizes)
         seconds = time.perf_counter() - started
         for solution, gap_eur in zip(self.years.each(_solution), gaps_eur, strict=True):
             yield solution.assign_attrs(
@@ -209,8 +210,9 @@ def _dispatch(year: Year, change_mw: Array, solver: SolverSettings) -> float:
     return float(year.kept["solution"].bound_eur)
 
 
-def _cost(year: Year) -> float:
-    return float(year.kept["solution"].cost_eur)
+def _cost_and_gross(year: Year) -> tuple[float, float]:
+    solution = year.kept["solution"]
+    return float(solution.cost_eur), engines.gross_eur(year.system, solution)
 
 
 def _solution(year: Year) -> Solution:

@@ -138,13 +138,19 @@ def with_bound(
     gap: float = 0.0,
     stopped_by: str | None = None,
 ) -> Solution:
-    """Set bound and status. A bound above cost by more than rounding stays, for checks to see."""
-    cost, rounding = solution.cost_eur, LINEAR_GAP * gross_eur(system, solution)
-    is_proven = -rounding <= cost - bound_eur <= max(gap * abs(cost), rounding)
-    return solution.assign_attrs(
-        bound_eur=float(min(bound_eur, cost) if is_proven else bound_eur),
-        status="optimal" if is_proven else stopped_by or "gap_not_proven",
-    )
+    gross = gross_eur(system, solution)
+    bound, status = judge_bound(solution.cost_eur, gross, bound_eur, gap, stopped_by)
+    return solution.assign_attrs(bound_eur=bound, status=status)
+
+
+def judge_bound(
+    cost: float, gross: float, bound: float, gap: float, stopped_by: str | None
+) -> tuple[float, str]:
+    """Bound and status. A bound above cost by more than rounding stays, for checks to see."""
+    rounding = LINEAR_GAP * gross
+    if -rounding <= cost - bound <= max(gap * abs(cost), rounding):
+        return float(min(bound, cost)), "optimal"
+    return float(bound), stopped_by or "gap_not_proven"
 
 
 def _duals_and_plan(solution: Solution) -> Optimum:
