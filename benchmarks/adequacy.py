@@ -3,7 +3,8 @@
     python benchmarks/adequacy.py [--step-hours 1] [--year 2009] [--exact 1] [--fleets 1 0.8]
 
 Each fleet is that share of the European case's thermal capacity: the smaller, the more storage
-matters. Times are CPU seconds on one thread. The case is read from LUMPWISE_SHARED, or ../shared.
+matters. Times are CPU seconds on one thread. `ties` is the share of the zones' LOLE that moves when
+their names sort the other way. The case is read from LUMPWISE_SHARED, or ../shared.
 """
 
 import argparse
@@ -11,6 +12,8 @@ import os
 import platform
 import time
 from pathlib import Path
+
+import numpy as np
 
 from lumpwise.adequacy.exact import exact_unserved_mwh
 from lumpwise.adequacy.sampling import Simulator
@@ -24,6 +27,17 @@ SHARED = Path(os.environ.get("LUMPWISE_SHARED", Path(__file__).resolve().parents
 SOLVER = SolverSettings(engine="structured")
 
 
+def with_names_reversed(system):
+    def mirrored(dim):
+        names = sorted(system[dim].values)
+        return np.vectorize(dict(zip(names, reversed(names), strict=True)).get)
+
+    places = ("plant_zone", "renewable_zone", "storage_zone", "link_from", "link_to")
+    moved = {name: system[name].copy(data=mirrored("zone")(system[name])) for name in places}
+    names = {dim: mirrored(dim)(system[dim]) for dim in ("zone", "link", "storage")}
+    return system.assign(moved).assign_coords(names)
+
+
 def run(step_hours, year, samples, exact, fleets):
     tiny = prepare_year(generate_dataset(4, 48, [1]), 1, SystemSettings())
     Simulator.of(tiny).sample(0.0, 1)  # Compiling is not timed.
@@ -32,7 +46,7 @@ def run(step_hours, year, samples, exact, fleets):
     dataset = read_dataset(SHARED / "cases" / "europe-2025", [year])
     system = prepare_year(dataset, year, SystemSettings(time={"step_hours": step_hours}))
     thermal_mw = system.capacity_mw.values * (system.plant_kind.values == "existing")
-    print("| fleet | sample s | dispatch s | ratio | fast MWh | exact MWh | error | cut short |")
+    print("fleet | sample s | dispatch s | ratio | fast MWh | exact MWh | error | cut short | ties")
     for share in fleets:
         change, started = (share - 1) * thermal_mw, time.process_time()
         drawn = Simulator.of(system).sample(change, samples)
@@ -40,11 +54,15 @@ def run(step_hours, year, samples, exact, fleets):
         least = sum(exact_unserved_mwh(system, change, n, solver=SOLVER) for n in range(exact))
         dispatch_seconds = (time.process_time() - started) / exact
         fast = drawn.unserved_mwh[:exact, -1].sum()
+        other = Simulator.of(with_names_reversed(system)).sample(change, samples)
+        lole, other_lole = (each.shortage_hours[:, :-1].mean(axis=0) for each in (drawn, other))
+        moved = np.abs(other_lole - lole).sum() / max(lole.sum(), 1e-9)
         print(
-            f"| {share:.0%} | {sample_seconds:.3f} | {dispatch_seconds:.1f} "
+            f"{share:.0%} | {sample_seconds:.3f} | {dispatch_seconds:.1f} "
             f"| 1/{dispatch_seconds / sample_seconds:.0f} | {fast / exact:,.0f} "
             f"| {least / exact:,.0f} | {fast / max(least, 1e-9) - 1:+.3%} "
-            f"| {drawn.cut_short.sum()} of {samples} |",
+            f"| {drawn.cut_short.sum()} of {samples} "
+            f"| {moved:.1%} of {lole.sum():.1f} h",
             flush=True,
         )
 

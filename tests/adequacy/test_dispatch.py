@@ -132,6 +132,15 @@ def test_sharing_makes_the_worst_share_least_whatever_the_order_of_zones(seed):
     assert Simulator.of(shuffled).unserved_mw(0.0)[0] == pytest.approx(unserved[order], abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_with_storage_too_the_order_of_rows_changes_nothing(seed):
+    system, rng = with_more_storage(seed), np.random.default_rng(seed)
+    system = system.assign(efficiency=0.8 * system.efficiency**0)
+    order = {name: rng.permutation(system.sizes[name]) for name in ("zone", "link", "storage")}
+    unserved, shuffled = (Simulator.of(s).unserved_mw(0.0) for s in (system, system.isel(order)))
+    assert shuffled == pytest.approx(unserved[:, order["zone"]], abs=1e-6)
+
+
 @pytest.mark.parametrize(("final_mwh", "unserved_mw"), [(0, [0, 0, 15]), (20, [0, 10, 25])])
 def test_storage_serves_the_first_shortage_but_keeps_its_final_level(final_mwh, unserved_mw):
     storage = {"max_discharge_mw": 25, "energy_mwh": 60, "initial_mwh": 60, "final_mwh": final_mwh}

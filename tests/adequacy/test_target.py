@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from lumpwise.adequacy import sampling
 from lumpwise.adequacy.plans import read_plan
 from lumpwise.adequacy.sampling import Simulator
 from lumpwise.adequacy.settings import AdequacySettings
@@ -68,6 +69,15 @@ def test_a_zone_that_offers_too_little_is_told_how_much_more_it_needs():
     needed = next(mw for mw in range(700) if by_outage_table(units, DEMAND_MW - mw)[0] <= 3)
     assert zone.beyond_bids_mw == pytest.approx(needed, abs=10)
     assert zone.target_mw == 650 + zone.beyond_bids_mw
+
+
+def test_targets_that_rest_on_an_unfinished_dispatch_are_flagged(monkeypatch, caplog):
+    targets([old_and_new(DEMAND_MW)], [1], samples=5)
+    assert "stopped searching" not in caplog.text
+    serve = sampling.serve_year
+    monkeypatch.setattr(sampling, "serve_year", lambda *arguments: not serve(*arguments))
+    targets([old_and_new(DEMAND_MW)], [1], samples=5)
+    assert caplog.text.count("stopped searching in 5 of 5 samples") == 1
 
 
 def test_linked_zones_all_meet_their_own_standard_with_the_fleet_that_is_bought():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lumpwise.adequacy.estimates import estimate, judged
 from lumpwise.adequacy.exact import exact_unserved_mwh
 from lumpwise.adequacy.outages import warn_of_missing_outages
-from lumpwise.adequacy.sampling import Simulator
+from lumpwise.adequacy.sampling import Simulator, warn_if_cut_short
 from lumpwise.adequacy.settings import AdequacySettings
 from lumpwise.adequacy.standard import standard_hours
 from lumpwise.errors import InputError
@@ -18,7 +18,6 @@ from lumpwise.markets.summary import Tables
 from lumpwise.model.system import System
 from lumpwise.solve.settings import SolverSettings
 
-logger = logging.getLogger(__name__)
 progress = logging.getLogger("lumpwise.progress")
 
 _DEFAULTS, _DEFAULT_SOLVER = AdequacySettings(), SolverSettings()
@@ -41,13 +40,7 @@ def assess(
     samples = Simulator.of(system).sample(change, settings.samples, settings.seed, threads=threads)
     progress.info("%d samples in %.1f s", settings.samples, time.perf_counter() - started)
 
-    if samples.cut_short.any():
-        logger.warning(
-            "The system is so short of energy that the fast dispatch stopped searching in %d of %d "
-            "samples, which may overstate shortage. adequacy.exact_samples measures by how much.",
-            samples.cut_short.sum(),
-            settings.samples,
-        )
+    warn_if_cut_short(samples.cut_short)
     table = estimate(samples.shortage_hours, samples.unserved_mwh, settings.confidence)
     zones = judged(table.iloc[:-1], standard)
     zones.insert(0, "zone", system.zone.values)

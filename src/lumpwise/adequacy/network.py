@@ -43,7 +43,11 @@ class Network(NamedTuple):
     @classmethod
     def of(cls, system: System) -> Self:
         # Scarce generation goes to storages in this order, and is best kept by the least lossy.
-        system = system.isel(storage=np.argsort(-system.efficiency.values, kind="stable"))
+        # Ties go by name, so that the order of a table's rows changes no result.
+        system = system.isel(
+            storage=np.lexsort((system.storage.values.astype(str), -system.efficiency.values)),
+            link=np.argsort(system.link.values.astype(str)),
+        )
         hours, zones = system.hours.values[:, None], system.sizes["zone"]
         link_from, link_to = zone_index(system, "link_from"), zone_index(system, "link_to")
         home, store = zone_index(system, "storage_zone"), zones + np.arange(system.sizes["storage"])

@@ -1,5 +1,6 @@
 """Monte Carlo years of one climate year: outages drawn, dispatched and added up."""
 
+import logging
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -14,6 +15,8 @@ from lumpwise.adequacy.sharing import share_shortage
 from lumpwise.model.system import System, net_demand_mw, zone_index
 from lumpwise.solve.optimum import Array
 
+logger = logging.getLogger(__name__)
+
 SHORTAGE_SHARE_OF_PEAK = 1e-6
 """A zone is short in a step if more than this share of its peak demand goes unserved."""
 
@@ -27,12 +30,24 @@ class Samples(NamedTuple):
     """By sample: whether the fast dispatch used up its budget, and so may overstate shortage."""
 
 
+def warn_if_cut_short(cut_short: NDArray[np.bool_]) -> None:
+    if cut_short.any():
+        logger.warning(
+            "The system is so short of energy that the fast dispatch stopped searching in %d of %d "
+            "samples, which may overstate shortage. adequacy.exact_samples measures by how much.",
+            cut_short.sum(),
+            cut_short.size,
+        )
+
+
 @dataclass(frozen=True)
 class Simulator:
     """What all plans and samples of one climate year have in common."""
 
     outages: Outages
     network: Network
+    by_name: NDArray[np.intp]
+    """The zones in the network's order, which no table's order may affect."""
     hours: Array
     initial_mw: Array
     plant_zone: NDArray[np.intp]
@@ -44,9 +59,11 @@ class Simulator:
     @classmethod
     def of(cls, system: System) -> Self:
         plant_zone = zone_index(system, "plant_zone")
+        by_name = np.argsort(system.zone.values.astype(str))
         return cls(
             outages=Outages.of(system),
-            network=Network.of(system),
+            network=Network.of(system.isel(zone=by_name)),
+            by_name=by_name,
             hours=system.hours.values,
             initial_mw=system.capacity_mw.values,
             plant_zone=plant_zone,
@@ -106,7 +123,7 @@ class Simulator:
     ) -> tuple[Array, bool]:
         margin_mw = margin_mw.copy()
         self.outages.subtract(margin_mw, self.plant_zone, capacity_mw, seed, sample)
-        margin_mwh = np.multiply(margin_mw.T, self.hours[:, None], order="C")
+        margin_mwh = np.multiply(margin_mw[self.by_name].T, self.hours[:, None], order="C")
         complete = serve_year(self.network, flows, margin_mwh)
         share_shortage(self.network, flows, margin_mwh)
-        return flows.short_mwh[:, : len(margin_mw)], complete
+        return flows.short_mwh[:, np.argsort(self.by_name)], complete

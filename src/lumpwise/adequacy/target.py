@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from lumpwise.adequacy.estimates import estimate, expectation
 from lumpwise.adequacy.outages import warn_of_missing_outages
-from lumpwise.adequacy.sampling import Simulator
+from lumpwise.adequacy.sampling import Simulator, warn_if_cut_short
 from lumpwise.adequacy.settings import AdequacySettings
 from lumpwise.adequacy.standard import standard_hours
 from lumpwise.joint.years import Year, Years
@@ -36,6 +36,7 @@ Misses = Callable[[Positions], NDArray[np.bool_]]
 _FIRM_BLOCKS = 200
 _MOST_ROUNDS = 24
 _MOST_SELFISH_SWEEPS = 4
+_LOLE_COLUMNS = ["lole_hours", "lole_low_hours", "lole_high_hours"]
 
 
 @dataclass(frozen=True)
@@ -112,9 +113,12 @@ def find_targets(years: Years, accounts: pd.DataFrame, settings: AdequacySetting
     )
     standard, curves = zones["standard_hours"].to_numpy(), BidCurves.of(accounts, zones)
 
-    def adequacy_of(change_mw: Array, firm_mw: Array | float) -> pd.DataFrame:
-        estimates = dict(enumerate(years.ask(_estimate, change_mw, firm_mw, settings)))
-        return expectation(estimates, dict(enumerate(years.weights)), settings.confidence)[:-1]
+    def adequacy_of(change_mw: Array, firm_mw: Array | float, warn: bool = False) -> pd.DataFrame:
+        tables, cut_short = zip(*years.ask(_estimate, change_mw, firm_mw, settings), strict=True)
+        if warn:
+            warn_if_cut_short(np.concatenate(cut_short))
+        weights = dict(enumerate(years.weights))
+        return expectation(dict(enumerate(tables)), weights, settings.confidence)[:-1]
 
     @cache
     def adequacy_at(*positions: int) -> pd.DataFrame:
@@ -135,7 +139,7 @@ def find_targets(years: Years, accounts: pd.DataFrame, settings: AdequacySetting
         mw = (accounts["initial_mw"] + change_mw).where(accounts["kind"].isin(PLANT_KINDS), 0)
         return mw.groupby(accounts["zone"]).sum().reindex(zones["zone"], fill_value=0).to_numpy()
 
-    at_target = adequacy_at(*positions)[["lole_hours", "lole_low_hours", "lole_high_hours"]]
+    at_target = adequacy_of(change, firm_mw, warn=True)
     targets = zones[["zone", "standard_hours"]].assign(
         plan_mw=thermal_mw(plan),
         plan_lole_hours=adequacy_of(plan, 0.0)["lole_hours"],
@@ -143,7 +147,7 @@ def find_targets(years: Years, accounts: pd.DataFrame, settings: AdequacySetting
         beyond_bids_mw=firm_mw,
     )
     return {
-        "reliability_targets": targets.join(at_target),
+        "reliability_targets": targets.join(at_target[_LOLE_COLUMNS]),
         "reliability_fleet": accounts[["zone", "technology"]].assign(change_mw=change),
     }
 
@@ -213,10 +217,11 @@ def _describe(year: Year, settings: AdequacySettings, change_mw: Array) -> pd.Da
 
 def _estimate(
     year: Year, change_mw: Array, firm_mw: Array | float, settings: AdequacySettings
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
     if "simulator" not in year.kept:
         year.kept["simulator"] = Simulator.of(year.system)
     samples = year.kept["simulator"].sample(
         change_mw, settings.samples, settings.seed, firm_mw=firm_mw, threads=year.threads
     )
-    return estimate(samples.shortage_hours, samples.unserved_mwh, settings.confidence)
+    table = estimate(samples.shortage_hours, samples.unserved_mwh, settings.confidence)
+    return table, samples.cut_short
