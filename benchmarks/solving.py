@@ -193,7 +193,7 @@ def main():
     parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--zones", type=int, default=10, help="of the generated system")
     parser.add_argument("--methods", nargs="+", default=["simplex", "ipx", "hipo"])
-    parser.add_argument("--horizons", type=int, nargs="+", default=[336, 672, 1008, 1344])
+    parser.add_argument("--horizons", type=int, nargs="+", default=[336, 672, 1008])
     parser.add_argument("--limit", type=float, default=600, help="PyPSA's seconds")
     parser.add_argument("--verbose", action="store_true", help="show the solves' progress")
     options = parser.parse_args()

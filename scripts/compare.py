@@ -1,7 +1,6 @@
 from pathlib import Path
 
 from lumpwise.report.compare import write_comparison
-
 from lumpwise.workflow.job import job
 
 with job(snakemake):
