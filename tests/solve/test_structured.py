@@ -4,6 +4,7 @@ import logging
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -109,6 +110,14 @@ def test_stalled_solve_starts_again_with_textbook_steps(monkeypatch):
     expected = dispatch(system, 0, EXACT).cost_eur
     monkeypatch.setattr(interior, "STRATEGIES", (Strategy(0.2, 0.3, 2), interior.STRATEGIES[-1]))
     assert dispatch(system, 0, EXACT).cost_eur == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(("last_error", "has_stalled"), [(9.6e-8, False), (2.2e-7, True)])
+def test_steady_progress_after_a_lucky_iterate_is_no_stall(last_error, has_stalled):
+    errors = {28: 9e-8, 31: 2.3e-7, 32: last_error}
+    outcomes = [interior.Outcome(0, 1, 1, error, 1, number) for number, error in errors.items()]
+    path = SimpleNamespace(measures=SimpleNamespace(products=1))
+    assert interior._Path._has_stalled(path, *outcomes, interior.TIGHT) == has_stalled
 
 
 def test_invalid_cut_is_caught(monkeypatch):

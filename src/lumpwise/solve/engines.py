@@ -21,7 +21,6 @@ from lumpwise.solve.optimum import (
 )
 from lumpwise.solve.prices import greatest_prices, least_prices
 from lumpwise.solve.settings import SolverSettings
-from lumpwise.solve.structured.repair import close_balances
 
 Engine = Literal["linopy", "structured"]
 
@@ -90,6 +89,8 @@ def dispatch(
 def label(system: System, model: Model, optimum: Optimum, engine: Engine) -> Solution:
     """A linear programme's optimum as a solution, with the bound that its duals prove."""
     if engine == "structured":
+        from lumpwise.solve.structured.repair import close_balances
+
         optimum = close_balances(system, optimum)
     solution = make_solution(
         system,

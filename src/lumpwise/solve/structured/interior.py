@@ -187,9 +187,9 @@ class _Path:
         self.drift = np.full(len(self.free), np.inf)
 
     def follow(self, tolerance: float, enough: Callable[[Outcome], bool]) -> tuple[Outcome, bool]:
-        best = self._outcome(0)
+        best = outcome = self._outcome(0)
         for iteration in range(self.strategy.iterations):
-            outcome = self._outcome(iteration)
+            previous, outcome = outcome, self._outcome(iteration)
             logger.debug("%d: cost %.10e, bound %.10e, error %.1e", iteration, *outcome[1:4])
             if not math.isfinite(outcome.error):
                 break
@@ -200,7 +200,7 @@ class _Path:
                     self.years.call("block.remember")
             if ended:
                 return outcome, True
-            if self._has_stalled(best, iteration, tolerance):
+            if self._has_stalled(best, previous, outcome, tolerance):
                 break
             try:
                 self._iterate(is_late=best.error < _LATE)
@@ -208,12 +208,17 @@ class _Path:
                 break
         return best, False
 
-    def _has_stalled(self, best: Outcome, iteration: int, tolerance: float) -> bool:
+    def _has_stalled(
+        self, best: Outcome, previous: Outcome, now: Outcome, tolerance: float
+    ) -> bool:
+        since_best = now.iterations - best.iterations
         if best.error > ACCEPTABLE:
-            return iteration > best.iterations + self.strategy.iterations // 6
+            return since_best > self.strategy.iterations // 6
         is_complementary = self.measures.products < 0.1 * tolerance * best.gross
         only_rounding_is_left = is_complementary and best.error <= 20 * tolerance
-        return only_rounding_is_left or iteration > best.iterations + _PATIENCE
+        # After a lucky iterate the error may take a while to fall as low again.
+        is_falling = now.error < 0.8 * previous.error
+        return only_rounding_is_left or (since_best > _PATIENCE and not is_falling)
 
     def _sum(self, method: str, *arguments: Any) -> Any:
         return weighted(self.years, self.years.call(f"block.{method}", *arguments))

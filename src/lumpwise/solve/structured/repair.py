@@ -9,9 +9,12 @@ from lumpwise.errors import SolveError
 from lumpwise.model.system import System, net_demand_mw, zone_index
 from lumpwise.solve.optimum import Array, Optimum
 from lumpwise.solve.structured.programme import PARTS
+from lumpwise.solve.structured.rerouting import pass_on
 
 # What is left of a zero, in MW.
 _DUST = 1e-7
+# Less charge means less discharge later, which may leave another storage's charge uncovered.
+_MOST_ROUNDS = 10
 
 
 def snap_to_limits(change_mw: Array, least: Array, most: Array) -> Array:
@@ -49,10 +52,14 @@ def to_optimum(system: System, change_mw: Array, amounts: Array, duals: Array) -
 def close_balances(system: System, optimum: Optimum) -> Optimum:
     """The nearest dispatch that meets every balance, at whatever that costs."""
     values = {name: array.copy() for name, array in optimum.values.items()}
-    if system.sizes["storage"]:
-        _close_storage(system, values)
-    _cancel_round_trips(system, values)
-    _close_zones(system, values)
+    for _ in range(_MOST_ROUNDS):
+        if system.sizes["storage"]:
+            _close_storage(system, values)
+        _cancel_round_trips(system, values)
+        missing_mw = _close_zones(system, values)
+        if missing_mw.max() < _DUST:
+            break
+        _charge_less(system, values, missing_mw)
     return Optimum(values, optimum.water_value)
 
 
@@ -92,29 +99,47 @@ def _cancel_round_trips(system: System, values: dict[str, Array]) -> None:
             values["flow_mw"][:, pair] -= values["flow_mw"][:, pair].min(axis=1, keepdims=True)
 
 
-def _close_zones(system: System, values: dict[str, Array]) -> None:
-    """Meet a shortfall from spare output, cheapest first, and only then by leaving it unserved."""
+def _close_zones(system: System, values: dict[str, Array]) -> Array:
+    """Meet a shortfall from the nearest spare output, and only then by leaving demand unserved.
+
+    Returns the MW that neither could meet.
+    """
     in_zone = np.eye(system.sizes["zone"])
     plant_zone = zone_index(system, "plant_zone")
-    towards = in_zone[zone_index(system, "link_to")] - in_zone[zone_index(system, "link_from")]
+    start, end = zone_index(system, "link_from"), zone_index(system, "link_to")
+    output, demand = values["output_mw"], system.demand_mw.values
     short = (
         net_demand_mw(system).values
-        - values["output_mw"] @ in_zone[plant_zone]
+        - output @ in_zone[plant_zone]
         - (values["discharge_mw"] - values["charge_mw"])
         @ in_zone[zone_index(system, "storage_zone")]
-        - values["flow_mw"] @ towards
+        - values["flow_mw"] @ (in_zone[end] - in_zone[start])
         - values["unserved_mw"]
-    )
-    capacity = system.capacity_mw.values + values["change_mw"]
-    availability = system.availability.values
-    for plant in np.argsort(system.marginal_cost.values, kind="stable"):
-        output, missing = values["output_mw"][:, plant], short[:, plant_zone[plant]]
-        added = np.maximum(
-            np.minimum(missing, availability[:, plant] * capacity[plant] - output), 0
-        )
-        output += added
-        missing -= added
+    ).copy("C")
     short[np.abs(short) < _DUST] = 0
-    unserved = np.clip(values["unserved_mw"] + short, 0, system.demand_mw.values)
-    values["surplus_mw"] = np.maximum(unserved - values["unserved_mw"] - short, 0)
-    values["unserved_mw"] = unserved
+    links = values["flow_mw"], system.link_mw.values.copy("C"), start, end
+    capacity = system.capacity_mw.values + values["change_mw"]
+    spare = np.maximum(system.availability.values * capacity - output, 0)
+    pass_on(short, spare @ in_zone[plant_zone], *links)
+    for plant in np.argsort(system.marginal_cost.values, kind="stable"):
+        added = np.clip(short[:, plant_zone[plant]], 0, spare[:, plant])
+        output[:, plant] += added
+        short[:, plant_zone[plant]] -= added
+    short[np.abs(short) < _DUST] = 0
+    short += values["unserved_mw"]
+    pass_on(short, demand.copy("C"), *links)
+    values["unserved_mw"] = np.clip(short, 0, demand)
+    values["surplus_mw"] = np.maximum(-short, 0)
+    return np.maximum(short - demand, 0)
+
+
+def _charge_less(system: System, values: dict[str, Array], missing_mw: Array) -> None:
+    """What even unserved demand cannot cover was charged from nothing, here or over a link."""
+    charge, home = values["charge_mw"], zone_index(system, "storage_zone")
+    start, end = zone_index(system, "link_from"), zone_index(system, "link_to")
+    room = charge @ np.eye(system.sizes["zone"])[home]
+    pass_on(missing_mw, room, values["flow_mw"], system.link_mw.values.copy("C"), start, end)
+    for storage, zone in enumerate(home):
+        less = np.minimum(charge[:, storage], missing_mw[:, zone])
+        charge[:, storage] -= less
+        missing_mw[:, zone] -= less
