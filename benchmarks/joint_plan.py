@@ -1,4 +1,4 @@
-"""A joint plan of three European climate years, against the plan of one, in the same run.
+"""A joint plan of three European climate years, against the plan of each alone, in the same run.
 
     python benchmarks/joint_plan.py [--step-hours 1] [--threads 2] [--alone 2009] [--models ...]
 
@@ -89,6 +89,7 @@ def run(folder, step_hours, threads, alone, models):
     for model in models:
         paths = [folder / "joint" / f"{year}-{model}.nc" for year in YEARS]
         describe(model, systems.values(), paths)
+    seconds = []
     for year in alone:
         with measured(f"{year} alone") as single:
             system = files.read_arrays(systems[year])
@@ -96,13 +97,16 @@ def run(folder, step_hours, threads, alone, models):
         for model in models:
             describe(model, [systems[year]], [folder / str(year) / f"{model}.nc"])
         print(f"joint / {year}: {joint['seconds'] / single['seconds']:.2f}", flush=True)
+        seconds.append(single["seconds"])
+    if seconds:
+        print(f"joint / mean year: {joint['seconds'] / np.mean(seconds):.2f}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--step-hours", type=float, default=1)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--alone", type=int, nargs="*", choices=YEARS, default=[2009])
+    parser.add_argument("--alone", type=int, nargs="*", choices=YEARS, default=YEARS)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--verbose", action="store_true", help="show the solver's progress")
     arguments = vars(parser.parse_args())

@@ -24,21 +24,23 @@ class _Cost(NamedTuple):
     europe_mb: float
 
 
+# From the jobs of `europe-2025` and from benchmarks/. The three optional stages that neither runs,
+# `analyse`, `compare_plans` and `reliability_targets`, are counted in solves, dispatches or samples.
 _COSTS = {
-    "build": _Cost(3, 60, 300, 700),
+    "build": _Cost(3, 10, 300, 700),
     "prepare": _Cost(2, 3, 250, 500),
-    "solve": _Cost(8, 900, 500, 5000),
-    "solve_national": _Cost(6, 300, 500, 4000),
-    "settle": _Cost(3, 30, 300, 1200),
-    "analyse": _Cost(8, 600, 500, 5000),
-    "solve_joint": _Cost(20, 600, 400, 3000),
-    "settle_joint": _Cost(3, 30, 300, 1200),
-    "compare_plans": _Cost(6, 100, 500, 4000),
-    "adequacy": _Cost(10, 150, 500, 4000),
+    "solve": _Cost(5, 200, 400, 1700),
+    "solve_national": _Cost(4, 30, 350, 500),
+    "settle": _Cost(2, 7, 200, 700),
+    "analyse": _Cost(8, 600, 400, 2500),
+    "solve_joint": _Cost(20, 130, 400, 1700),
+    "settle_joint": _Cost(3, 7, 250, 900),
+    "compare_plans": _Cost(4, 40, 350, 1700),
+    "adequacy": _Cost(4, 80, 350, 1700),
     "reliability_targets": _Cost(15, 3000, 400, 700),
-    "export": _Cost(6, 15, 450, 1200),
-    "aggregate": _Cost(3, 10, 400, 1000),
-    "report": _Cost(10, 5, 500, 500),
+    "export": _Cost(6, 17, 360, 1100),
+    "aggregate": _Cost(3, 10, 300, 1000),
+    "report": _Cost(7, 5, 400, 300),
 }
 # The first job converts ENTSO-E's workbooks for all years, and the others wait for it.
 _UNPACKING_ARCHIVES = _Cost(10, 900, 500, 2500)
