@@ -38,7 +38,7 @@ def with_names_reversed(system):
     return system.assign(moved).assign_coords(names)
 
 
-def run(step_hours, year, samples, exact, fleets):
+def run(step_hours, year, samples, exact, fleets, efforts):
     tiny = prepare_year(generate_dataset(4, 48, [1]), 1, SystemSettings())
     Simulator.of(tiny).sample(0.0, 1)  # Compiling is not timed.
     exact_unserved_mwh(tiny, 0.0, solver=SOLVER)
@@ -46,25 +46,28 @@ def run(step_hours, year, samples, exact, fleets):
     dataset = read_dataset(SHARED / "cases" / "europe-2025", [year])
     system = prepare_year(dataset, year, SystemSettings(time={"step_hours": step_hours}))
     thermal_mw = system.capacity_mw.values * (system.plant_kind.values == "existing")
-    print("fleet | sample s | dispatch s | ratio | fast MWh | exact MWh | error | cut short | ties")
+    print("fleet, effort, sample s, dispatch s, ratio, exact MWh, error, cut short, ties")
     for share in fleets:
         change, started = (share - 1) * thermal_mw, time.process_time()
-        drawn = Simulator.of(system).sample(change, samples)
-        sample_seconds, started = (time.process_time() - started) / samples, time.process_time()
         least = sum(exact_unserved_mwh(system, change, n, solver=SOLVER) for n in range(exact))
         dispatch_seconds = (time.process_time() - started) / exact
-        fast = drawn.unserved_mwh[:exact, -1].sum()
-        other = Simulator.of(with_names_reversed(system)).sample(change, samples)
-        lole, other_lole = (each.shortage_hours[:, :-1].mean(axis=0) for each in (drawn, other))
-        moved = np.abs(other_lole - lole).sum() / max(lole.sum(), 1e-9)
-        print(
-            f"{share:.0%} | {sample_seconds:.3f} | {dispatch_seconds:.1f} "
-            f"| 1/{dispatch_seconds / sample_seconds:.0f} | {fast / exact:,.0f} "
-            f"| {least / exact:,.0f} | {fast / max(least, 1e-9) - 1:+.3%} "
-            f"| {drawn.cut_short.sum()} of {samples} "
-            f"| {moved:.1%} of {lole.sum():.1f} h",
-            flush=True,
-        )
+        for effort in efforts:
+            started = time.process_time()
+            drawn = Simulator.of(system, effort).sample(change, samples)
+            sample_seconds = (time.process_time() - started) / samples
+            fast = drawn.unserved_mwh[:exact, -1].sum()
+            other = Simulator.of(with_names_reversed(system), effort).sample(change, samples)
+            lole, other_lole = (each.shortage_hours[:, :-1].mean(axis=0) for each in (drawn, other))
+            moved = np.abs(other_lole - lole).sum() / max(lole.sum(), 1e-9)
+            print(
+                f"{share:.0%} | {effort:g} | {sample_seconds:.3f} | {dispatch_seconds:.1f} "
+                f"| 1/{dispatch_seconds / sample_seconds:.0f} | {least / exact:,.0f} "
+                f"| {fast / max(least, 1e-9) - 1:+.3%} | {drawn.cut_short.sum()} of {samples} "
+                f"| {moved:.1%} of {lole.sum():.1f} h",
+                flush=True,
+            )
+            if not drawn.cut_short.any():
+                break
 
 
 if __name__ == "__main__":
@@ -74,6 +77,7 @@ if __name__ == "__main__":
     parser.add_argument("--samples", type=int, default=10)
     parser.add_argument("--exact", type=int, default=1, help="samples that the solver dispatches")
     parser.add_argument("--fleets", type=float, nargs="+", default=[1, 0.8, 0.65])
+    parser.add_argument("--efforts", type=float, nargs="+", default=[1, 20], help="until enough")
     arguments = vars(parser.parse_args())
     print(f"{platform.platform()}, {os.cpu_count()} cores, {arguments}")
     run(**arguments)

@@ -71,6 +71,20 @@ def test_with_charging_losses_it_is_never_too_low_and_hardly_too_high():
     assert 0 < least.sum() <= fast.sum() < 1.005 * least.sum()
 
 
+def test_too_little_search_overstates_shortage_and_says_so(caplog):
+    def assessed(effort):
+        settings = AdequacySettings(samples=2, search_effort=effort)
+        caplog.clear()
+        (row,) = assess(system, settings=settings)["adequacy_dispatch"].itertuples()
+        assert row.cut_short == ("Raise adequacy.search_effort" in caplog.text) == (effort < 1)
+        return row.unserved_mwh / row.exact_unserved_mwh
+
+    system = with_more_storage(1)
+    system = system.assign(efficiency=system.efficiency**0)
+    assert assessed(1) == pytest.approx(1, abs=1e-5)
+    assert assessed(1e-9) > 1.001
+
+
 def test_the_worst_samples_are_measured_against_the_solver():
     system = random_system(0, periods=12)
     tables = assess(system, settings=AdequacySettings(samples=10, exact_samples=2))

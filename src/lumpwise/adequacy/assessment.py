@@ -37,7 +37,8 @@ def assess(
     standard = standard_hours(system, settings)
     progress.info("drawing %d samples", settings.samples)
     started = time.perf_counter()
-    samples = Simulator.of(system).sample(change, settings.samples, settings.seed, threads=threads)
+    simulator = Simulator.of(system, settings.search_effort)
+    samples = simulator.sample(change, settings.samples, settings.seed, threads=threads)
     progress.info("%d samples in %.1f s", settings.samples, time.perf_counter() - started)
 
     warn_if_cut_short(samples.cut_short)

@@ -25,7 +25,7 @@ _NEVER = np.iinfo(np.int64).max
 # Sources, from first choice to last. Only the last two look beyond their own step.
 _GENERATION, _STORED_FOR_WEEKS, _STORED_FOR_DAYS, _STORED, _EARLIER_STEPS, _ANY_STEP = range(6)
 _LASTS_HOURS = (np.inf, 336.0, 12.0, 0.0, 336.0, 0.0)
-_SEARCHES, _ROUNDS, _BUDGET = range(3)
+_SEARCHES, _ROUNDS, _BUDGET, _FULL_BUDGET = range(4)
 _VISITS_PER_NODE, _LEAST_VISITS = 10, 1_000_000
 
 
@@ -42,22 +42,23 @@ class Flows(NamedTuple):
     dry: NDArray[np.int64]
     """By node: the last round of searches in which no source could reach it."""
     counts: NDArray[np.int64]
-    """The searches and the rounds so far, and the visits left to searches of other steps."""
+    """The searches and the rounds so far, and the visits to other steps that are left, of all."""
     queue: NDArray[np.intp]
     """A search's nodes, each with its step, its parent's place and the parent's inlet."""
     draw: Array
     """For each of those, the MWh taken there for each MWh that arrives."""
 
     @classmethod
-    def of(cls, network: Network) -> Self:
+    def of(cls, network: Network, effort: float = 1) -> Self:
         shape = steps, nodes = len(network.limit_mwh), len(network.first_inlet) - 1
+        budget = np.ceil(effort * max(_VISITS_PER_NODE * steps * nodes, _LEAST_VISITS))
         return cls(
             flow_mwh=np.empty_like(network.limit_mwh),
             spare_mwh=np.empty(shape),
             short_mwh=np.empty(shape),
             seen=np.empty(shape, np.int64),
             dry=np.zeros(nodes, np.int64),
-            counts=np.zeros(3, np.int64),
+            counts=np.array([0, 0, 0, budget], np.int64),
             queue=np.empty((steps * nodes, 4), np.intp),
             draw=np.empty(steps * nodes),
         )
@@ -74,7 +75,7 @@ def serve_year(network: Network, flows: Flows, margin_mwh: Array) -> bool:
     limit, flow, spare, short = network.limit_mwh, flows.flow_mwh, flows.spare_mwh, flows.short_mwh
     seen, inflow, home = flows.seen, network.inflow_mwh, network.storage_zone
     levels, charges = limit.shape[1] - stores, limit.shape[1] - 2 * stores
-    flows.counts[_BUDGET] = max(_VISITS_PER_NODE * seen.size, _LEAST_VISITS)
+    flows.counts[_BUDGET] = flows.counts[_FULL_BUDGET]
     for step in range(steps):
         for arc in range(flow.shape[1]):
             flow[step, arc] = 0

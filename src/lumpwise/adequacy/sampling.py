@@ -34,7 +34,7 @@ def warn_if_cut_short(cut_short: NDArray[np.bool_]) -> None:
     if cut_short.any():
         logger.warning(
             "The system is so short of energy that the fast dispatch stopped searching in %d of %d "
-            "samples, which may overstate shortage. adequacy.exact_samples measures by how much.",
+            "samples, which may overstate shortage. Raise adequacy.search_effort.",
             cut_short.sum(),
             cut_short.size,
         )
@@ -55,9 +55,10 @@ class Simulator:
     """Whether a plant is called on: one dearer than lost load is not."""
     net_demand_mw: Array
     least_shortage_mw: Array
+    search_effort: float
 
     @classmethod
-    def of(cls, system: System) -> Self:
+    def of(cls, system: System, search_effort: float = 1) -> Self:
         plant_zone = zone_index(system, "plant_zone")
         by_name = np.argsort(system.zone.values.astype(str))
         return cls(
@@ -70,6 +71,7 @@ class Simulator:
             runs=system.marginal_cost.values <= system.voll.values[plant_zone],
             net_demand_mw=net_demand_mw(system).values,
             least_shortage_mw=SHORTAGE_SHARE_OF_PEAK * system.demand_mw.values.max(axis=0) + 1e-6,
+            search_effort=search_effort,
         )
 
     def sample(
@@ -87,7 +89,7 @@ class Simulator:
         result = Samples(np.zeros(shape), np.zeros(shape), np.zeros(samples, bool))
 
         def work(first: int) -> None:
-            flows = Flows.of(self.network)
+            flows = Flows.of(self.network, self.search_effort)
             for sample in range(first, samples, threads):
                 unserved, complete = self._dispatch(flows, capacity, margin, seed, sample)
                 result.cut_short[sample] = not complete
@@ -105,7 +107,7 @@ class Simulator:
 
     def unserved_mw(self, change_mw: ArrayLike, sample: int = 0, seed: int = 0) -> Array:
         """One sample in full: demand not served, by step and zone."""
-        flows = Flows.of(self.network)
+        flows = Flows.of(self.network, self.search_effort)
         unserved, _ = self._dispatch(flows, *self._fleet(change_mw, 0.0), seed, sample)
         return np.maximum(unserved, 0) / self.hours[:, None]
 

@@ -29,6 +29,9 @@ class AdequacySettings(Settings):
     exact_samples: int = Field(1, ge=0)
     """How many of each climate year's worst samples are also dispatched by the solver, to measure
     the error of the fast dispatch."""
+    search_effort: float = Field(1, gt=0, le=1_000_000)
+    """A factor on how long the fast dispatch may search other steps for spare energy. Only a
+    system that lacks energy for months needs more, and the log then says so."""
 
     @model_validator(mode="after")
     def _one_plan(self) -> Self:
@@ -38,7 +41,8 @@ class AdequacySettings(Settings):
 
     def for_target(self) -> Self:
         """Only the keys that a reliability target depends on."""
-        return type(self)(samples=self.samples, seed=self.seed, standard_hours=self.standard_hours)
+        keys = ("samples", "seed", "standard_hours", "search_effort")
+        return type(self)(**{key: getattr(self, key) for key in keys})
 
     def problems(self, system: Any, markets: Any = None) -> Iterator[str]:
         """What in this section does not fit a prepared system."""

@@ -219,7 +219,7 @@ def _estimate(
     year: Year, change_mw: Array, firm_mw: Array | float, settings: AdequacySettings
 ) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
     if "simulator" not in year.kept:
-        year.kept["simulator"] = Simulator.of(year.system)
+        year.kept["simulator"] = Simulator.of(year.system, settings.search_effort)
     samples = year.kept["simulator"].sample(
         change_mw, settings.samples, settings.seed, firm_mw=firm_mw, threads=year.threads
     )

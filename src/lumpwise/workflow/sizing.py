@@ -24,8 +24,8 @@ class _Cost(NamedTuple):
     europe_mb: float
 
 
-# From the jobs of `europe-2025` and from benchmarks/. The three optional stages that neither runs,
-# `analyse`, `compare_plans` and `reliability_targets`, are counted in solves, dispatches or samples.
+# From the jobs of `europe-2025` and from benchmarks/. Neither runs `analyse`, `compare_plans` or
+# `reliability_targets`, which are estimated from their number of solves, dispatches or samples.
 _COSTS = {
     "build": _Cost(3, 10, 300, 700),
     "prepare": _Cost(2, 3, 250, 500),

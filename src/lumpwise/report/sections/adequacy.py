@@ -84,7 +84,8 @@ def _flags(results: Results) -> Iterator[Flag]:
         yield Flag(
             "Loss of load under outages may be overstated.",
             f"In the samples that were checked, the solver left {percent(error)} less energy "
-            "unserved than the fast dispatch that the adequacy figures come from.",
+            "unserved than the fast dispatch that the adequacy figures come from. "
+            "A higher adequacy.search_effort may narrow that.",
         )
 
 
