@@ -125,3 +125,33 @@ def test_overrides_from_python_survive_the_way_to_a_job(tmp_path):
     study = load_study({"dataset": "a", "weights": {1: 1, 2: 1}}, overrides)
     again = load_study(json.loads(json.dumps(study.document))).base
     assert (again.weights, again.climate_years, again.dataset) == ({1: 3, 2: 1}, [1, 2], tmp_path)
+
+
+def test_an_override_keeps_what_a_bare_number_stood_for():
+    document = {"dataset": "a", "price_cap": 700, "changes": {"demand_scale": 1.1}}
+    changed = {"price_cap": {"theory": {}}, "changes": {"demand_scale": {"DE00": 1.2}}}
+    study = load_study(document | {"scenarios": {"x": changed}}).scenarios["x"]
+    assert study.changes.demand_scale == {"*": 1.1, "DE00": 1.2}
+    assert study.price_cap.eur_per_mwh == 700
+
+
+def test_null_means_in_an_override_what_it_means_in_the_study():
+    allocation = {"zone": "A", "elasticity": 0.1, "retailers": 3}
+    document = {"dataset": "a", "voll": 1, "cost_allocation": allocation, "price_cap": 700}
+    changed = {"cost_allocation": {"retailers": None}, "price_cap": {"scarcity_adder": None}}
+    study = load_study(document, changed | {"voll": None, "zones": None}).base
+    assert study.cost_allocation.retailers is study.price_cap.scarcity_adder is None
+    assert study.voll == 15_000
+
+
+@pytest.mark.parametrize(
+    ("scenario", "expected"),
+    [
+        ("{voll: 3,500}", "write that without a comma"),
+        ("{changes: {demand_scale: {DE00: 1,1}}}", "write that without a comma"),
+        ("{capacity_markets: {natonal: null}}", "Did you mean 'national'?"),
+        ("{changes: {co2_eur_per_ton: null}}", "Did you mean 'co2_eur_per_t'?"),
+    ],
+)
+def test_a_null_that_removes_nothing_is_refused(tmp_path, scenario, expected):
+    assert expected in problems(tmp_path, f"dataset: a\nscenarios: {{x: {scenario}}}")

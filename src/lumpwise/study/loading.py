@@ -4,20 +4,25 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from types import NoneType
+from typing import Any, TypeAlias, get_args
 
 from charset_normalizer import from_bytes
 from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from lumpwise import bundle
+from lumpwise.data.names import suggestion
 from lumpwise.errors import InputError
-from lumpwise.study.problems import describe, nearest
+from lumpwise.study.problems import describe, fields_under, nearest
 from lumpwise.study.schema import Study
 
 StudySource: TypeAlias = str | Path | Mapping[str, Any]
 _NOT_IN_SCENARIOS = ("name", "scenarios", "relative_to", "mirror")
+# The key that a bare number stands for, which an override of other keys must not lose.
+_BARE_NUMBERS = {("price_cap",): "eur_per_mwh", ("changes", "demand_scale"): "*"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
         path = _locate(source)
         place, folder = str(path), path.resolve().parent
         document = {"name": unicodedata.normalize("NFC", path.stem)} | _parse(path)
-    document = override(_plain(document), _plain(overrides or {}))
+    document = override(_plain(document), _plain(overrides or {}), place)
     folder = (folder / str(document.get("relative_to") or ".")).resolve()
     document["relative_to"] = str(folder)
 
@@ -57,7 +62,7 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
         ]
         try:
             scenarios[name] = _validate(
-                override(document, changed) | {"scenarios": {}}, folder, where
+                override(document, changed, where) | {"scenarios": {}}, folder, where
             )
         except InputError as error:
             problems += error.problems
@@ -66,25 +71,58 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
     return StudyFile(document, base, scenarios)
 
 
-def override(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def override(document: dict[str, Any], overrides: Mapping[str, Any], place: str) -> dict[str, Any]:
     """Mappings merge key by key, `null` removes a key, and any other value replaces it."""
     if isinstance(overrides.get("capacity_markets"), Mapping):
         # A study that names no market has the default ones, so those are what is overridden.
         defaults = Study.model_fields["capacity_markets"].default
         document = {"capacity_markets": {name: {} for name in defaults}} | document
-    return _merge(document, overrides)
+    problems: list[str] = []
+    merged = _merge(document, overrides, (), problems)
+    if problems:
+        raise InputError(f"{place}: {problem}" for problem in problems)
+    return merged
 
 
-def _merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _merge(
+    base: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    parents: tuple[str, ...],
+    problems: list[str],
+) -> dict[str, Any]:
     merged = dict(base)
     for key, value in overrides.items():
+        path = (*parents, key)
         if value is None:
+            fields = fields_under(parents)
+            if key not in merged and key not in fields:
+                problems.append(_nothing_to_remove(path, [*merged, *fields]))
             merged.pop(key, None)
+            if key in fields and _null_is_a_value(fields[key]):
+                merged[key] = None
         elif isinstance(value, Mapping) and key != "scenarios":
-            merged[key] = _merge(merged[key] if isinstance(merged.get(key), Mapping) else {}, value)
+            merged[key] = _merge(_as_mapping(merged.get(key), path), value, path, problems)
         else:
             merged[key] = value
     return merged
+
+
+def _as_mapping(value: Any, path: tuple[str, ...]) -> Mapping[str, Any]:
+    if isinstance(value, Mapping):
+        return value
+    return {_BARE_NUMBERS[path]: value} if path in _BARE_NUMBERS and value is not None else {}
+
+
+def _null_is_a_value(field: FieldInfo) -> bool:
+    """As in `retailers: null`, which means something other than the default."""
+    return field.default is not None and NoneType in get_args(field.annotation)
+
+
+def _nothing_to_remove(path: tuple[str, ...], known: list[str]) -> str:
+    hint = suggestion(path[-1], known)
+    if path[-1].isdigit():  # YAML reads {voll: 3,500} as {voll: 3, 500: null}.
+        hint = " If it is part of a number, write that without a comma."
+    return f"{'.'.join(path)}: has no value, and the study has no such key to remove.{hint}"
 
 
 def _plain(value: Any) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from lumpwise.study.schema import Study
@@ -53,7 +54,7 @@ def _explain(found: ErrorDetails) -> str:
     match found["type"]:
         case "extra_forbidden":
             *parents, key = found["loc"]
-            return f"unknown key; did you mean '{nearest(str(key), _valid_keys(parents))}'?"
+            return f"unknown key; did you mean '{nearest(str(key), list(fields_under(parents)))}'?"
         case "missing":
             return "is required; add it"
         case "value_error":
@@ -71,9 +72,10 @@ def _explain(found: ErrorDetails) -> str:
     return f"{found['msg'].removeprefix('Input ')} (found {found['input']!r})"
 
 
-def _valid_keys(parents: Sequence[str | int]) -> list[str]:
+def fields_under(parents: Sequence[str | int]) -> dict[str, FieldInfo]:
+    """The keys of the section that `parents` lead to."""
     sections: list[type[BaseModel]] = [Study]
     for part in parents:
         fields = [s.model_fields[str(part)] for s in sections if part in s.model_fields]
         sections = [inner for f in fields for inner in sections_in(f.annotation)] or sections
-    return [key for section in sections for key in section.model_fields]
+    return {key: field for section in sections for key, field in section.model_fields.items()}
