@@ -173,3 +173,47 @@ def test_a_priced_neighbour_trades_at_its_price(clean, price, imported, exported
     assert "NO>NA" in dropped and "BE00" not in dropped
     own = 54 * (2000 - imported + exported) + 0.5 * (imported + exported)
     assert solution.cost_eur == pytest.approx(own + price * (imported - exported))
+
+
+def warnings_of(dataset, **settings):
+    warnings = json.loads(prepared(dataset, **settings).attrs["about"])["warnings"]
+    return [
+        warning for warning in warnings if "dropped" not in warning and "merged into" not in warning
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        (
+            {"zones": ["NO"], "changes": {"plants": {"BE00:*": {"fixed_cost": 1}}}},
+            "changes.plants, fixed_cost: 'BE00:*' has no effect, since what it changes is outside",
+        ),
+        (
+            {"changes": {"merge_zones": {"X": ["N*"]}, "links": {"NO<>NA": {"capacity_mw": 1}}}},
+            "changes.links, capacity_mw: 'NO<>NA' has no effect",
+        ),
+        (
+            {"changes": {"demand_scale": {"BE00": 1.1, "B*": 2}}},
+            "changes.demand_scale: 'B*' has no effect, since a more specific key",
+        ),
+        ({"voll": 9000}, "voll: 9000 does not apply in NA,"),
+    ],
+)
+def test_a_change_that_does_not_reach_the_study_gets_a_warning(clean, settings, expected):
+    (warning,) = warnings_of(clean, **settings)
+    assert warning.startswith(expected)
+
+
+def test_changes_that_reach_the_study_get_no_warning(clean):
+    changes = {"plants": {"*": {"fixed_cost": 1}, "NO:Gas": {"fixed_cost": 2}}, "demand_scale": 2}
+    changes |= {"links": {"NO>BE00": {"capacity_mw": 9}}, "border_prices": {"BE00": 50}}
+    assert "no effect" not in str(warnings_of(clean, zones=["NO"], changes=changes))
+
+
+def test_a_fuel_under_another_name_is_named_when_prices_change(clean):
+    plants = clean.plants.assign(fuel=["natural gas", "coal", "gas", "GAS"])
+    (warning,) = warnings_of(
+        replace(clean, plants=plants), changes={"fuel_eur_per_mwh": {"gas": 9}}
+    )
+    assert "plants that burn 'natural gas' keep their fuel cost" in warning

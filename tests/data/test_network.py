@@ -1,5 +1,6 @@
 import logging
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -164,3 +165,95 @@ def test_a_file_that_is_no_network_is_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match="PyPSA network"):
             read(tmp_path / f"{name}.nc")
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    return saved(stock_network(0), tmp_path_factory.mktemp("exported") / "grid")
+
+
+def edited_copy(exported, tmp_path, edits):
+    folder = shutil.copytree(exported, tmp_path / "grid")
+    for pattern, edit in edits.items():
+        for file in folder.glob(pattern):
+            file.write_text(edit(file.read_text("utf-8")), "utf-8")
+    return folder
+
+
+def test_a_csv_folder_saved_by_a_spreadsheet_is_the_same_network(exported, tmp_path):
+    def reversed_rows(text):
+        header, *rows = text.replace(",NO,", ",no,").splitlines()
+        return "\n".join([header, *rows[::-1]])
+
+    edits = {
+        "generators.csv": lambda text: (
+            text.replace(",marginal_cost", ", Marginal cost")
+            .replace("False", "no")
+            .replace("chp,C", "chp,c")
+            + ",,,\n"
+        ),
+        "loads-p_set.csv": reversed_rows,
+        "[!n]*.csv": lambda text: "\ufeff" + text.replace(",", ";").replace(".", ","),
+        "snapshots.csv": lambda text: text.replace("2009-01-01", "01.01.2009"),
+    }
+    folder = edited_copy(exported, tmp_path, edits)
+    assert layout.climate_years(folder) == [2009]
+    xr.testing.assert_equal(prepared(read_dataset(folder)), prepared(read_dataset(exported)))
+
+
+def test_what_pypsa_would_misread_in_a_csv_folder_is_refused_by_place(exported, tmp_path):
+    edits = {
+        "generators.csv": lambda text: text.replace("NA,200.0", "NA,NaN").replace(
+            "False", "FALSCH", 1
+        ),
+        "loads-p_set.csv": lambda text: text.replace("\n3,", "\n2,"),
+        "links-p_max_pu.csv": lambda text: text[: text.index("\n7,")],
+        "snapshots.csv": lambda text: text.replace("objective", "objectif"),
+    }
+    folder = edited_copy(exported, tmp_path, edits)
+    (folder / "lines.csv").rename(folder / "lines.xlsx")
+    with pytest.raises(InputError) as refusal:
+        read_dataset(folder)
+    assert sorted(problem.removeprefix("grid") for problem in refusal.value.problems) == [
+        "/generators.csv, row 2, column p_nom_extendable: must be True or False.",
+        "/generators.csv, row 5, column p_nom: 'NaN' is not a number.",
+        "/links-p_max_pu.csv: has 7 rows, but snapshots.csv has 8.",
+        "/loads-p_set.csv, column 1: lacks the snapshots 3.",
+        "/snapshots.csv, row 1, column objectif: matches nothing. Did you mean 'objective'?",
+        "/snapshots.csv, row 1, column objective: is missing.",
+        ": lines.xlsx would not be read. Did you mean lines.csv?",
+    ]
+
+
+def test_numbers_as_names_and_a_transformers_type_are_read_as_in_pypsa(tmp_path):
+    n = pypsa.Network()
+    n.set_snapshots(range(2))
+    n.add("Bus", ["0", "1"])
+    n.add("Generator", ["0", "1", "10"], bus="0", p_nom=10, marginal_cost=5, build_year=1990)
+    n.generators_t.p_max_pu["1"] = [1.0, 0.6]
+    n.add("Transformer", "t", bus0="0", bus1="1", type="160 MVA 380/110 kV")
+    folder = saved(n, tmp_path / "grid")
+    (folder / "links.csv").write_text("name,bus0,bus1,p_nom,active\n")
+    dataset = read_dataset(folder)
+    assert list(dataset.years[2001].availability["0:1"]) == [1, 0.6]
+    n.calculate_dependent_values()
+    assert list(dataset.links.capacity_mw) == [n.transformers.s_nom["t"]] * 2 == [160, 160]
+
+
+def test_no_attribute_is_dropped_and_no_role_given_in_silence(tmp_path):
+    n = stock_network(0)
+    n.generators["forced_outage_rate"] = 0.1
+    n.generators.loc["wind", "marginal_cost"] = 0.015
+    n.generators.loc["C shed", "p_nom"] = 50
+    n.add("Bus", "tank", carrier="H2")
+    warnings = "\n".join(read_dataset(saved(n, tmp_path / "grid.nc")).warnings)
+    assert "generators have attributes that are not read: forced_outage_rate." in warnings
+    assert "wind can give little at times, but count in capacity markets" in warnings
+    assert "C shed count as plants" in warnings
+    assert "buses tank are taken for bidding zones" in warnings
+
+    n.generators["capital_costs"] = 5.0
+    with pytest.raises(
+        InputError, match=r"no attribute 'capital_costs'\. Did you mean 'capital_cost'"
+    ):
+        read_dataset(saved(n, tmp_path / "misspelt.nc"))

@@ -179,3 +179,21 @@ def test_damage_is_refused_or_gives_a_finite_system(tmp_path, seed):
         assert all(line.startswith(tmp_path.name) for line in error.problems)
     else:
         assert system.notnull().all().to_array().all()
+
+
+def test_a_series_beside_the_year_folders_is_refused(tmp_path):
+    (problem,) = problems(tmp_path, {"years/must_run.csv": "time,NO:Gas\n"})
+    assert problem.startswith("years/must_run.csv: would not be read.")
+
+
+def test_likely_oversights_get_a_warning(tmp_path, clean):
+    files = edited("plants.csv", ",900,", ",9000,") | {
+        "links.csv": "from_zone,to_zone,capacity_mw\nNO,NA,700\nNA,BE00,200\n",
+        "years/2010/demand.csv": FILES[DEMAND],
+        "years/2010/availability.csv": FILES[AVAILABILITY],
+    }
+    inflow, must_run, links = read_dataset(write(tmp_path, files), [2010]).warnings
+    assert inflow.endswith("years/2010: has no inflow table, though 2009 has.")
+    assert "the must_run_mw of NA:Kohle Süd is cut to its capacity_mw" in must_run
+    assert "links.csv: every link carries power one way only" in links
+    assert not clean.warnings

@@ -62,11 +62,11 @@ def input_files(path: Path, climate_year: int) -> list[Path]:
     strays_count = is_network(path) or any(listing.problems for listing in listings)
 
     def counts(file: Path) -> bool:
-        return strays_count and _is_data(file)
+        return strays_count and is_data(file)
 
     return [
         file
-        for folder in filter(None, [path, year])
+        for folder in filter(None, [path, _years_folder(path), year])
         for file in _entries(folder)
         if file.is_file() and (_table_of(file, TABLES + SERIES) or _is_about(file) or counts(file))
     ]
@@ -94,6 +94,11 @@ def year_folders(path: Path) -> Listing:
             )
         elif (first := listing.files.setdefault(str(int(name)), folder)) != folder:
             listing.problems.append(f"{folder}: is the same year as {first.name}. Keep one.")
+    listing.problems += [
+        f"{file}: would not be read. Put it in the folder of each year that it is for."
+        for file in (_entries(parent) if parent else [])
+        if _table_of(file, SERIES)
+    ]
     if not listing.files:
         listing.problems.append(
             f"{path}: has no climate year. Put demand in {YEARS_FOLDER}/<year>/demand.csv."
@@ -121,13 +126,13 @@ def list_tables(folder: Path, names: Sequence[str]) -> Listing:
         meant = nearest(stem, absent, cutoff=0.7) or next(
             (name for name in absent if header_key(name) in header_key(stem)), None
         )
-        if meant and (_is_data(file) or header_key(stem) == header_key(meant)):
+        if meant and (is_data(file) or header_key(stem) == header_key(meant)):
             listing.unread.add(meant)
             listing.problems.append(
                 f"{file}: would not be read. Save it as {meant}.csv, .xlsx or .parquet, "
                 "or move it out of the dataset."
             )
-        elif _is_data(file):
+        elif is_data(file):
             listing.warnings.append(f"{file}: is not read. Tables here are {', '.join(names)}.")
     listing.unread.update(name for name in absent if name in REQUIRED)
     listing.problems += [
@@ -152,7 +157,7 @@ def _table_of(file: Path, names: Sequence[str]) -> str | None:
     return next((name for name in names if header_key(name) == header_key(file.stem)), None)
 
 
-def _is_data(file: Path) -> bool:
+def is_data(file: Path) -> bool:
     return any(suffix.lower() in _DATA_SUFFIXES for suffix in file.suffixes)
 
 

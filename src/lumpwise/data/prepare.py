@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lumpwise.data.changes.borders import cut_region
+from lumpwise.data.changes.idle import idle_changes
 from lumpwise.data.changes.merging import merge_zones
 from lumpwise.data.changes.values import change_values
 from lumpwise.data.dataset import Dataset, Year
@@ -68,15 +69,22 @@ def prepare_year(dataset: Dataset, climate_year: int, settings: SystemSettings) 
 def _as_studied(dataset: Dataset, settings: SystemSettings, warnings: list[str]) -> Dataset:
     """The dataset with the study's changes, cut to its zones."""
     plants, zones = dataset.plants, dataset.zones
+    own_voll = zones.zone[zones.voll.notna() & (zones.voll != settings.voll)]
+    if len(own_voll) and settings.voll != SystemSettings().voll:
+        warnings.append(
+            f"voll: {settings.voll:g} does not apply in {some(own_voll)}, which the dataset gives "
+            "a voll of their own."
+        )
     dataset = replace(
         dataset,
         zones=zones.assign(voll=zones.voll.fillna(settings.voll)),
         # Noted first, so that a candidate which the study forbids to build is still `new`.
         plants=plants.assign(kind=np.where(plants.max_build_mw > 0, "new", "existing")),
     )
-    dataset = change_values(dataset, settings.changes)
-    dataset = merge_zones(dataset, settings.changes.merge_zones, warnings)
+    changed = change_values(dataset, settings.changes)
+    dataset = merge_zones(changed, settings.changes.merge_zones, warnings)
     wanted = find_zones(dataset, settings.zones or labels(dataset.zones), "zones")
+    warnings += idle_changes(changed, settings.changes, wanted)
     return cut_region(dataset, wanted, settings.changes, warnings)
 
 

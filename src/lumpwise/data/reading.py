@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pydantic
@@ -60,12 +61,38 @@ def _read_folder(path: Path, wanted: list[int] | None) -> Dataset:
     tables = sources(path, layout.TABLES)
     folders = {int(year): folder for year, folder in note(layout.year_folders(path)).items()}
     review.problems += _absent_years(path, wanted, sorted(folders))
+    review.warnings += _tables_of_some_years(path, folders, wanted)
     years = {
         year: sources(folders[year], layout.SERIES)
         for year in sorted(folders)
         if wanted is None or year in wanted
     }
-    return assemble(tables, years, about, review)
+    dataset = assemble(tables, years, about, review)
+    links = dataset.links
+    ends = set(zip(links.from_zone, links.to_zone, strict=True))
+    if ends and not any((end, start) in ends for start, end in ends):
+        warning = (
+            f"{tables['links'][0]}: every link carries power one way only. Give the other "
+            "direction a row of its own, with capacity_mw 0 if it is closed."
+        )
+        return replace(dataset, warnings=(*dataset.warnings, warning))
+    return dataset
+
+
+def _tables_of_some_years(
+    path: Path, folders: dict[int, Path], wanted: list[int] | None
+) -> list[str]:
+    """A series forgotten in one year would silently take its default there."""
+    held = {
+        year: layout.list_tables(folder, layout.SERIES).files for year, folder in folders.items()
+    }
+    return [
+        f"{_label(path, folders[year])}: has no {name} table, though {some(others)} has."
+        for year in sorted(folders)
+        if wanted is None or year in wanted
+        for name in layout.SERIES
+        if name not in held[year] and (others := [other for other in held if name in held[other]])
+    ]
 
 
 def _label(dataset: Path, place: Path | str) -> str:

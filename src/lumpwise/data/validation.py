@@ -9,7 +9,7 @@ import pandas as pd
 
 from lumpwise.data.dataset import About, Dataset, Year
 from lumpwise.data.layout import SERIES, TABLES
-from lumpwise.data.names import name_key, suggestion
+from lumpwise.data.names import name_key, some, suggestion
 from lumpwise.data.schema import TABLE_SCHEMAS, complete, labels, zone_columns
 from lumpwise.data.tabular.cells import Source
 from lumpwise.data.tabular.findings import Findings, shown
@@ -115,6 +115,7 @@ def _check_together(tables: dict[str, pd.DataFrame], findings: Mapping[str, Find
     if "plants" in tables:
         if tables["plants"].empty:
             findings["plants"].warn("has no rows, so there is nothing to build or retire.")
+        _warn_of_excess_must_run(tables["plants"], findings["plants"])
         tables["plants"]["max_retire_mw"] = check_plants(tables["plants"], findings["plants"])
     if "links" in tables:
         findings["links"].refuse_cells(
@@ -122,6 +123,11 @@ def _check_together(tables: dict[str, pd.DataFrame], findings: Mapping[str, Find
             lambda *_: "is the zone that the link starts from.",
         )
     _refuse_shared_names(tables, findings)
+
+
+def _warn_of_excess_must_run(plants: pd.DataFrame, findings: Findings) -> None:
+    if len(excess := plants[plants.must_run_mw > plants.capacity_mw * (1 + 1e-9)]):
+        findings.warn(f"the must_run_mw of {some(labels(excess))} is cut to its capacity_mw.")
 
 
 def _one_spelling(names: pd.Series) -> pd.Series:

@@ -22,7 +22,7 @@ def merge_zones(
     """Add up demand, renewables and parallel links. Other components stay apart, and so exact."""
     if not merges:
         return dataset
-    new_zone = _new_zones(labels(dataset.zones), merges)
+    new_zone = new_zones(labels(dataset.zones), merges)
     shared = [dataset.plants, dataset.demand_response]
     renewables = dataset.renewables.assign(zone=dataset.renewables.zone.map(new_zone))
     plants, responses = _move(shared, new_zone, taken=labels(renewables))
@@ -63,7 +63,7 @@ def merge_zones(
     )
 
 
-def _new_zones(zones: list[str], merges: Mapping[str, Sequence[str]]) -> dict[str, str]:
+def new_zones(zones: list[str], merges: Mapping[str, Sequence[str]]) -> dict[str, str]:
     """The zone that each becomes, if only itself."""
     problems: list[str] = []
     owners: dict[str, str] = {}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from lumpwise.data.names import some
+from lumpwise.data.names import nearest, some
 from lumpwise.data.tabular.findings import Findings
 
 # These describe a component, serve power flow only, or matter only beside one that is refused.
@@ -29,6 +29,28 @@ _REMEDIES = {
 }
 
 
+def account_for_extras(
+    network: pypsa.Network, kind: str, findings: Findings, read: Collection[str] = ()
+) -> None:
+    """PyPSA keeps an attribute that it does not know, and solves as if it were not there."""
+    source = network.components[kind]
+    known = [*source.defaults.index, *read]
+    varying = [name for name, values in source.dynamic.items() if len(values.columns)]
+    unread = []
+    for name in dict.fromkeys([*source.static.columns, *varying] if len(source.static) else []):
+        if name in known:
+            continue
+        if meant := nearest(name, known, cutoff=0.85):
+            findings.refuse(
+                f"{kind}: PyPSA has no attribute {name!r}. Did you mean {meant!r}? "
+                "If not, remove it."
+            )
+        else:
+            unread.append(name)
+    if unread:
+        findings.warn(f"{kind} have attributes that are not read: {some(unread, 30)}.")
+
+
 class Components:
     """The active components of one kind. Attributes not `read` must be at their default."""
 
@@ -43,6 +65,7 @@ class Components:
         self.static = static[static.active]
         self.names = self.static.index
         self._refuse_strays()
+        account_for_extras(network, kind, findings)
         defaults = self.source.defaults
         for attribute in defaults.index[defaults.status.str.startswith("Input")]:
             if attribute not in _HARMLESS and attribute not in read:

@@ -47,8 +47,13 @@ def read_generators(network: pypsa.Network, demand: pd.DataFrame, findings: Find
         (is_dump, "stand for the free disposal of surplus, which every zone has"),
         (is_shedding, "stand for unserved demand, and set their zones' voll"),
         (
-            is_plant & (most.min() == 0) & (most.max() > 0),
-            "can give nothing at times, but count in capacity markets: only a fixed generator "
+            is_plant & static.carrier.map(header_key).isin(SHEDDING_CARRIERS),
+            "count as plants, also in capacity markets: only a fixed generator that covers all "
+            "of its bus's demand is taken for unserved demand",
+        ),
+        (
+            is_plant & (most.min() < most.max() / 2),
+            "can give little at times, but count in capacity markets: only a fixed generator "
             "without marginal_cost is taken for a renewable",
         ),
     ]:

@@ -1,6 +1,7 @@
 """Read a PyPSA network as a dataset of one climate year."""
 
 import logging
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,20 +13,22 @@ import pypsa
 
 from lumpwise.data.dataset import About, Dataset
 from lumpwise.data.layout import UNDATED_YEAR
-from lumpwise.data.names import nearest, some
-from lumpwise.data.network.components import Components
+from lumpwise.data.names import header_key, some
+from lumpwise.data.network.components import Components, account_for_extras
+from lumpwise.data.network.folder import write_plain_copy
 from lumpwise.data.network.generators import read_generators
 from lumpwise.data.network.snapshots import first_year
 from lumpwise.data.network.transfers import read_transfers
 from lumpwise.data.schema import labels
 from lumpwise.data.steps import edges_of
 from lumpwise.data.tabular.findings import Findings
+from lumpwise.data.tabular.limits import check_bytes
 from lumpwise.data.validation import Review, assemble
 from lumpwise.errors import InputError
 
 _READ = ("buses", "loads", "generators", "storage_units", "links", "lines", "transformers")
 _DESCRIPTIVE = ("carriers", "line_types", "transformer_types", "shapes", "sub_networks")
-_OTHER_FILES = ("network", "snapshots", "investment_periods", "scenarios")
+_ELECTRIC = ("", "ac", "dc", "electricity")
 _STORAGE = (
     *("bus", "p_nom", "p_min_pu", "p_max_pu", "max_hours", "inflow"),
     *("efficiency_store", "efficiency_dispatch", "state_of_charge_initial", "state_of_charge_set"),
@@ -36,8 +39,12 @@ def read_network(path: Path) -> Dataset:
     """Raises one `InputError` that names everything which lumpwise cannot represent."""
     review = Review()
     findings = review.open(path.name)
-    network = _open(path, findings)
+    network = _open(path, review)
     _refuse_other_components(network, findings)
+    account_for_extras(network, "buses", findings, read=["country"])
+    buses = network.components["buses"].static
+    if len(others := buses.index[~buses.carrier.map(header_key).isin(_ELECTRIC)]):
+        findings.warn(f"buses {some(others)} are taken for bidding zones, whatever their carrier.")
     demand = _demand(network, findings)
     fleet = read_generators(network, demand, findings)
     storage, inflow = _storage(network, findings)
@@ -46,7 +53,6 @@ def read_network(path: Path) -> Dataset:
     if findings.problems:
         raise InputError(findings.problems)
 
-    buses = network.components["buses"].static
     zones = pd.DataFrame({"zone": buses.index, "country": buses.get("country")}, buses.index)
     tables = {
         "zones": ("buses", zones.assign(voll=fleet.voll)),
@@ -97,45 +103,30 @@ def _offline_and_quiet() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _open(path: Path, findings: Findings) -> pypsa.Network:
-    try:
-        with _offline_and_quiet():
-            network = pypsa.Network()
+def _open(path: Path, review: Review) -> pypsa.Network:
+    with _offline_and_quiet(), tempfile.TemporaryDirectory() as scratch:
+        network = pypsa.Network()
+        if path.is_dir():
+            write_plain_copy(path, Path(scratch), network, review)
+            if problems := [problem for file in review.files for problem in file.problems]:
+                raise InputError(problems)
+        try:
             if path.is_dir():
-                network.import_from_csv_folder(path)
+                network.import_from_csv_folder(scratch)
             else:
+                check_bytes(path.stat().st_size)
                 network.import_from_netcdf(path)
-    except Exception as error:  # PyPSA lets through whatever pandas and netCDF raise
-        raise InputError(f"{path.name}: is not a readable PyPSA network ({error}).") from None
-    if network.has_periods or network.has_scenarios:
-        raise InputError(
-            f"{path.name}: investment periods and scenarios cannot be represented. "
-            "Give a network for one of them."
-        )
-    if network.components["buses"].static.empty:
-        raise InputError(f"{path.name}: is not a PyPSA network, or has no buses.")
-    if path.is_dir():
-        _check_files(path, network, findings)
-        _restore_names(path, network)
+        except Exception as error:  # PyPSA lets through whatever pandas and netCDF raise
+            raise InputError(f"{path.name}: is not a readable PyPSA network ({error}).") from None
+        if network.has_periods or network.has_scenarios:
+            raise InputError(
+                f"{path.name}: investment periods and scenarios cannot be represented. "
+                "Give a network for one of them."
+            )
+        if network.components["buses"].static.empty:
+            raise InputError(f"{path.name}: is not a PyPSA network, or has no buses.")
+        _restore_names(Path(scratch), network)
     return network
-
-
-def _check_files(folder: Path, network: pypsa.Network, findings: Findings) -> None:
-    """PyPSA passes over a file whose name it does not know."""
-    kinds = {kind.list_name: kind for kind in network.components.values()}
-    known = [*_OTHER_FILES, *kinds]
-    known += [f"{name}-{key}" for name, kind in kinds.items() for key in kind.defaults.index]
-    for file in sorted(folder.glob("*.csv")):
-        if file.stem not in known:
-            meant = nearest(file.stem, known, cutoff=0.85)
-            if (
-                meant
-                and not (folder / f"{meant}.csv").exists()
-                and not file.stem.startswith(meant + "-")
-            ):
-                findings.refuse(f"{file.name} would not be read. Did you mean {meant}.csv?")
-            else:
-                findings.warn(f"{file.name} is not read.")
 
 
 def _restore_names(folder: Path, network: pypsa.Network) -> None:
@@ -144,9 +135,6 @@ def _restore_names(folder: Path, network: pypsa.Network) -> None:
         if not (file := folder / f"{kind}.csv").is_file():
             continue
         written = pd.read_csv(file, dtype=str, keep_default_na=False, index_col=0)
-        if written.index.has_duplicates:
-            repeats = some(written.index[written.index.duplicated()])
-            raise InputError(f"{folder.name}/{file.name}: has duplicate rows for {repeats}.")
         static = network.components[kind].static
         static.index = pd.Index(written.index, static.index.dtype, name=static.index.name)
         for column in written.columns.intersection(["bus", "bus0", "bus1", "carrier", "country"]):

@@ -1,13 +1,13 @@
 """A network's climate year, found without importing PyPSA."""
 
+import re
 from pathlib import Path
-
-import pandas as pd
 
 from lumpwise.data.layout import UNDATED_YEAR
 from lumpwise.errors import InputError
 
 _NAMES = ("snapshot", "timestep", "name")
+_DATE = re.compile(r"(\d{4})-|\d\d?[./]\d\d?[./](\d{4})")
 
 
 def first_year(path: Path) -> int:
@@ -16,15 +16,17 @@ def first_year(path: Path) -> int:
         firsts = _first_in_folder(path) if path.is_dir() else _first_in_netcdf(path)
     except (OSError, ValueError) as error:
         raise InputError(f"{path.name}: is not a readable PyPSA network ({error}).") from None
-    dated = (str(first) for first in firsts if str(first)[:4].isdigit() and "-" in str(first))
-    return next((int(first[:4]) for first in dated), UNDATED_YEAR)
+    dates = filter(None, (_DATE.match(str(first)) for first in firsts))
+    return next((int(date[1] or date[2]) for date in dates), UNDATED_YEAR)
 
 
 def _first_in_folder(path: Path) -> list[object]:
-    file = path / "snapshots.csv"
-    if not file.is_file():
-        return []
-    return list(pd.read_csv(file, nrows=1, dtype=str).to_numpy().ravel()[:3])
+    from lumpwise.data.tabular.cells import load_cells
+    from lumpwise.data.tabular.findings import Findings
+
+    # What is wrong with the file is reported when the network is read.
+    cells = load_cells(path / "snapshots.csv", [*_NAMES, "objective", "weightings"], Findings(""))
+    return [] if cells is None else list(cells.frame.head(1).to_numpy().ravel()[:3])
 
 
 def _first_in_netcdf(path: Path) -> list[object]:

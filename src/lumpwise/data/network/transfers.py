@@ -1,5 +1,6 @@
 """PyPSA's links, lines and transformers as directed transfer capacities."""
 
+import numpy as np
 import pandas as pd
 import pypsa
 
@@ -21,7 +22,7 @@ def read_transfers(network: pypsa.Network, findings: Findings) -> tuple[pd.DataF
     directions = _links(network, findings)
     for kind in ("lines", "transformers"):
         branches = Components(network, kind, _BRANCH + _ELECTRICAL, findings)
-        limit = branches.finite("s_max_pu") * branches.static.s_nom
+        limit = branches.finite("s_max_pu") * _finite(branches, _rating(branches), "s_nom")
         directions += _both_ways(branches, limit, limit, 0.0)
         if len(branches.names):
             findings.warn(f"{kind} are transfer limits only: their impedances are not used.")
@@ -49,7 +50,24 @@ def _links(network: pypsa.Network, findings: Findings) -> list[Direction]:
         (least < 0).any() & (cost != 0),
         "PyPSA pays marginal_cost back on a reverse flow. Use a link for each direction.",
     )
-    return _both_ways(links, most * links.static.p_nom, -least * links.static.p_nom, cost)
+    p_nom = _finite(links, links.static.p_nom, "p_nom")
+    return _both_ways(links, most * p_nom, -least * p_nom, cost)
+
+
+def _rating(branches: Components) -> pd.Series:
+    """A transformer of a standard type has that type's s_nom, whatever its own."""
+    static = branches.static
+    if branches.kind != "transformers":
+        return static.s_nom
+    standard = branches.network.components["transformer_types"].static.s_nom
+    is_typed = static["type"] != ""
+    branches.refuse(is_typed & ~static["type"].isin(standard.index), "type is unknown.")
+    return static["type"].map(standard).astype(float).fillna(static.s_nom)
+
+
+def _finite(components: Components, limit: pd.Series, attribute: str) -> pd.Series:
+    components.refuse(~np.isfinite(limit), f"{attribute} must be finite.")
+    return limit
 
 
 def _both_ways(
