@@ -37,7 +37,7 @@ def write_plain_copy(folder: Path, copy: Path, network: pypsa.Network, review: R
     def take(stem: str, expected: Sequence[str]) -> tuple[Cells | None, Findings]:
         findings = review.open(f"{folder.name}/{stem}.csv")
         file = files.pop(stem, None)
-        return file and load_cells(file, expected, findings), findings
+        return load_cells(file, expected, findings) if file else None, findings
 
     cells, findings = take("snapshots", _TIMES + _WEIGHTINGS)
     row_names = []
