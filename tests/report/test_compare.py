@@ -49,6 +49,13 @@ def test_the_settings_that_differ_and_the_results_are_side_by_side(scarf, tmp_pa
     assert "<low>" not in page
 
 
+def test_a_file_that_only_one_study_has_is_a_difference(scarf, scarf_year, tmp_path):
+    added = {"plants.csv": "ab" * 32, "links.csv": "cd" * 32, "years/7/demand.csv": "ef" * 32}
+    other = save_study(tmp_path / "other", [scarf_year], config={"checksums": added})
+    page = write_comparison([scarf, other], tmp_path / "c.html").read_text(encoding="utf-8")
+    assert rows(page, "differences") == [["links.csv", "\N{EN DASH}", "SHA-256 cdcdcdcd…"]]
+
+
 def test_unlike_studies_are_flagged_and_mapped_over_all_their_zones(scarf, study, tmp_path):
     page = write_comparison([study, scarf], tmp_path / "c.html").read_text(encoding="utf-8")
     assert "do not cover the same zones and climate years" in page

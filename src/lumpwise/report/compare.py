@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -151,6 +151,11 @@ def _differing(sections: Sequence[Mapping[str, Any]], prefix: str = "") -> Itera
             yield [f"{prefix}{key}", *(None if v is None else setting(key, v) for v in values)]
 
 
+def _year_of(file: str) -> int | None:
+    folder = PurePosixPath(file).parent.name.strip()
+    return int(folder) if folder.isdecimal() else None
+
+
 def _differences(studies: Studies) -> Iterator[Block]:
     settings = [
         {key: value for key, value in results.study.items() if key not in _NO_BEARING_ON_RESULTS}
@@ -158,11 +163,14 @@ def _differences(studies: Studies) -> Iterator[Block]:
         for results in studies.values()
     ]
     checksums = [results.config.get("checksums", {}) for results in studies.values()]
-    # A file that only some studies read already shows as a setting, such as their climate years.
+    shared = set.intersection(*(set(results.climate_years) for results in studies.values()))
+    # The files of a year that only some studies have, or of another dataset, show as that setting.
+    one_dataset = all(study.get("dataset") == settings[0].get("dataset") for study in settings)
     inputs = [
-        [file, *(f"SHA-256 {digest[:8]}…" for digest in digests)]
-        for file, *digests in _differing(checksums)
-        if all(digests)
+        [file, *(digest and f"SHA-256 {digest[:8]}…" for digest in digests)]
+        for file in dict.fromkeys(file for files_read in checksums for file in files_read)
+        if len(set(digests := [files_read.get(file) for files_read in checksums])) > 1
+        and (all(digests) or (one_dataset and _year_of(file) in {None, *shared}))
     ]
     keys = {f"study_{index}": name for index, name in enumerate(studies)}
     table = pd.DataFrame([*_differing(settings), *inputs], columns=["setting", *keys])
@@ -171,7 +179,7 @@ def _differences(studies: Studies) -> Iterator[Block]:
         return
     yield Table(
         "differences",
-        "The settings, versions and input files that differ. A dash means not set.",
+        "The settings, versions and input files that differ. A dash means not set, or absent.",
         table,
         {"setting": "Setting", **keys},
     )
