@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from lumpwise.errors import InputError
 from lumpwise.report.blocks import Map
 from lumpwise.report.maps import SHIPPED, with_maps_drawn, zone_shapes
-from lumpwise.report.settings import ShapeSettings
+from lumpwise.report.settings import ReportSettings, ShapeSettings
 
 CITIES = {
     "DE00": (13.4, 52.5),
@@ -98,9 +98,31 @@ def test_wrong_shapes_are_explained(tmp_path, caplog):
         shapes(saved(tmp_path / "point.geojson", {"A": shapely.Point(0, 0)}))
     with pytest.raises(InputError, match="not in degrees"):
         shapes(saved(tmp_path / "metres.geojson", {"A": shapely.box(4e6, 3e6, 5e6, 4e6)}))
+    (tmp_path / "cut.geojson").write_text('{"type": ')
     with pytest.raises(InputError, match="cannot be read"):
-        shapes(tmp_path / "gone.geojson")
+        shapes(tmp_path / "cut.geojson")
     with pytest.raises(ValidationError, match="not a file"):
         ShapeSettings.model_validate({"path": "gone.geojson"}, context={"folder": tmp_path})
     assert not shapes(box).zones
     assert "none of the study's zones" in caplog.text
+
+
+def test_wrong_shapes_are_found_before_any_solve(tmp_path):
+    box = saved(tmp_path / "box.geojson", {"A": shapely.box(0, 0, 1, 1)})
+    assert not list(ReportSettings(shapes=ShapeSettings(path=box)).problems(None))
+    (problem,) = ReportSettings(shapes=ShapeSettings(path=box, zone_column="id")).problems(None)
+    assert "no column 'id'" in problem
+
+
+def test_results_handed_on_without_their_shapes_get_the_shipped_ones(tmp_path, caplog):
+    shapes = zone_shapes(["BE00", "A"], ShapeSettings(path=tmp_path / "gone.geojson"))
+    assert list(shapes.zones) == ["BE00"]
+    assert "gone.geojson is gone" in caplog.text
+
+
+def test_a_shapefile_is_all_its_parts(tmp_path):
+    path = saved(tmp_path / "z.shp", {"A": shapely.box(0, 0, 1, 1)})
+    (tmp_path / "z.txt").touch()
+    assert {file.suffix for file in ShapeSettings(path=path).files} == {
+        *(".shp", ".shx", ".dbf", ".prj", ".cpg")
+    }

@@ -53,8 +53,11 @@ class Shapes:
 def zone_shapes(zones: Sequence[str], own: ShapeSettings | None = None) -> Shapes:
     land = gpd.read_file(SHIPPED).set_index("zone").geometry
     found = {zone: shape for zone in zones if (shape := _shipped(zone, zones, land)) is not None}
-    if own is not None:
-        supplied = _read_own(own)
+    if own is not None and not own.path.exists():
+        # Results get handed on without the file. A study that names a missing one is refused.
+        logger.warning("report.shapes: %s is gone, so the maps have only shipped shapes", own.path)
+    elif own is not None:
+        supplied = read_shapes(own)
         if not any(zone in supplied for zone in zones):
             logger.warning(
                 "report.shapes: %s has none of the study's zones in its column %r, which holds %s",
@@ -96,7 +99,7 @@ def _shipped(zone: str, zones: Sequence[str], land: gpd.GeoSeries) -> Any:
     return parts.make_valid().union_all() if len(parts) else None
 
 
-def _read_own(own: ShapeSettings) -> dict[str, Any]:
+def read_shapes(own: ShapeSettings) -> dict[str, Any]:
     place = f"report.shapes: {own.path}"
     try:
         table = gpd.read_file(own.path)

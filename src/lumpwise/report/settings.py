@@ -1,10 +1,15 @@
 """The `report` section of a study."""
 
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from lumpwise.errors import InputError
 from lumpwise.settings import Settings, StudyPath
+
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 class ShapeSettings(Settings):
@@ -23,6 +28,17 @@ class ShapeSettings(Settings):
             raise ValueError(f"{path} is not a file")
         return path
 
+    @property
+    def files(self) -> list[Path]:
+        """A shapefile keeps its zones' names and its projection in files of their own."""
+        beside = self.path.parent.iterdir() if self.path.suffix.lower() == ".shp" else []
+        parts = [
+            file
+            for file in beside
+            if file.stem == self.path.stem and file.suffix.lower() in _SHAPEFILE_PARTS
+        ]
+        return [self.path, *sorted(parts)]
+
 
 class ReportSettings(Settings):
     """What the report shows. A change here repeats no solve."""
@@ -38,3 +54,13 @@ class ReportSettings(Settings):
     """Zone shapes that add to the shipped ones, and replace those of the same name."""
     figure_formats: list[Literal["svg", "pdf", "png"]] = Field(default=["svg"])
     """Formats of the files in figures/. SVG is always written."""
+
+    def problems(self, system: object, markets: object = None) -> Iterator[str]:
+        """What would otherwise stop the report only after the solves."""
+        if self.shapes is not None:
+            from lumpwise.report.maps import read_shapes
+
+            try:
+                read_shapes(self.shapes)
+            except InputError as error:
+                yield from error.problems
