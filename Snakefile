@@ -10,6 +10,7 @@ graph = load_graph(workflow.configfiles, workflow.config_settings.config)
 WORK, LOGS = graph.work, graph.logs
 ENVIRONMENT = "../envs/environment.yaml"
 TABLES = ["costs", "plan", "energy_prices", "capacity_prices", "incentives", "checks"]
+COMPARISON = [f"{graph.home}/comparison.html", graph.comparison_stamp]
 FIGURES = ["merit_order", "capacity_change", "price_duration", "loc_by_scheme"]
 
 
@@ -29,7 +30,7 @@ rule all:
         graph.in_every_run("results.nc"),
         [graph.in_every_run(f"tables/{table}.csv") for table in TABLES],
         graph.in_every_run("logs/verified"),
-        [f"{graph.home}/comparison.html"] if len(graph.runs) > 1 else [],
+        COMPARISON if len(graph.runs) > 1 else [],
 
 
 include: "rules/retrieve.smk"

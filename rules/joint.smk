@@ -1,7 +1,7 @@
 rule solve_joint:
     """Find one plan for all climate years, which are spread over dask workers."""
     input:
-        graph.of_plan("systems"),
+        ancient(graph.of_plan("systems")),
     output:
         done=f"{WORK}/solve_joint/{{years}}-{{key}}/done",
     log:

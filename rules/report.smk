@@ -4,11 +4,13 @@ rule report:
         "{folder}/results.nc",
         graph.of_run("report_stamp"),
     output:
-        report("{folder}/report.html", category="{folder}", labels={"item": "full report"}),
+        report(
+            "{folder}/report.html", category=graph.report_category, labels={"item": "full report"}
+        ),
         [
             report(
                 f"{{folder}}/figures/{figure}.svg",
-                category="{folder}",
+                category=graph.report_category,
                 labels={"item": figure.replace("_", " ")},
             )
             for figure in FIGURES
@@ -49,7 +51,8 @@ rule verify:
 rule compare:
     """Set a study's scenarios side by side."""
     input:
-        graph.in_every_run("results.nc"),
+        results=graph.in_every_run("results.nc"),
+        stamp=graph.comparison_stamp,
     output:
         page=report(f"{graph.home}/comparison.html", category="Report"),
     log:

@@ -1,7 +1,10 @@
+# A solve's name says which system it is of, so a copy that lost its dates is not solved again.
+
+
 rule solve:
     """Find the continuous, convex-hull and discrete plans, with their prices."""
     input:
-        system=graph.of_year("system"),
+        system=ancient(graph.of_year("system")),
     output:
         **{model: f"{WORK}/solve/{{year}}-{{key}}/{model}.nc" for model in MODELS},
     log:
@@ -24,7 +27,7 @@ rule solve:
 rule solve_national:
     """Find the discrete plan with every country cut off, which sets the national targets."""
     input:
-        system=graph.of_year("system"),
+        system=ancient(graph.of_year("system")),
     output:
         discrete=f"{WORK}/solve_national/{{year}}-{{key}}/discrete.nc",
     log:

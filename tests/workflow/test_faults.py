@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 from lumpwise import files
+from lumpwise.errors import InputError
 from lumpwise.report.results import open_results
+from lumpwise.workflow.reporting import report_again
 from tests.commands import (
     COST_EUR,
     discrete_costs,
@@ -89,6 +91,8 @@ def test_when_one_year_fails_the_others_finish_and_are_reported(finished):
     assert "Error in prepare 2002: the disk is full" in failed.stdout
     assert not (results / "report.html").exists()
 
+    with pytest.raises(InputError, match="holds an unfinished run"):
+        report_again(results)
     assert "2002" in lumpwise("report", "tiny.yaml", cwd=finished).stdout
     assert discrete_costs(results) == {2001: COST_EUR[60], 2003: COST_EUR[21]}
     assert "2002" in (results / "report.html").read_text()
@@ -109,6 +113,7 @@ def test_a_broken_result_fails_the_run_every_time(finished):
         failed = lumpwise(*RUN, cwd=finished, check=False)
         assert failed.returncode == 1
         assert "feasible:discrete" in failed.stdout
+        assert "a check failed, so do not rely on the results" in failed.stdout
 
 
 def test_bad_data_in_any_year_are_refused_before_anything_is_written(tmp_path):

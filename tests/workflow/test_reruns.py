@@ -1,5 +1,6 @@
 """A run repeats what a change touches, and nothing else."""
 
+import shutil
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ from tests.commands import (
     COST_EUR,
     LUMPWISE,
     PLANTS,
+    STUDY,
     discrete_costs,
     finished_jobs,
     lumpwise,
@@ -55,6 +57,33 @@ def test_a_changed_report_setting_only_draws_again(finished):
     jobs = finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished))
     assert [job.split()[0] for job in jobs] == ["report", "verify"]
     assert "Seen anew" in (finished / "results/tiny/report.html").read_text()
+
+
+def test_a_deleted_file_is_made_again_and_lost_dates_cost_no_solve(finished):
+    results = finished / "results/tiny"
+    (results / "tables.xlsx").unlink()
+    shutil.rmtree(results / "networks")
+    next(results.glob("work/prepare/*.nc")).touch()
+    assert solves(finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished))) == []
+    assert (results / "tables.xlsx").exists()
+    assert (results / "networks/2001-discrete.nc").exists()
+
+
+@pytest.mark.parametrize("options", [["--dag"], ["--report", "bundle.zip"]])
+def test_options_that_only_look_leave_stale_results_in_place(finished, options):
+    write_year(finished, 2001, 21)
+    append(finished / "tiny.yaml", "report: {title: Seen anew}\n")
+    done = lumpwise("run", "tiny.yaml", *options, cwd=finished, check=False)
+    assert (done.returncode == 0) == (options == ["--dag"]), done.stdout
+    assert not (finished / "bundle.zip").exists()
+    assert discrete_costs(finished / "results/tiny") == {2001: COST_EUR[60]}
+
+
+def test_options_that_would_run_another_study_are_refused(tmp_path):
+    refused = lumpwise("run", "scarf", "--config", "voll=1", cwd=tmp_path, check=False)
+    assert refused.returncode == 1
+    assert "--set KEY=VALUE" in refused.stdout
+    assert not (tmp_path / "results").exists()
 
 
 def test_a_changed_cost_solves_again(finished):
@@ -104,6 +133,12 @@ def test_scenarios_share_what_they_have_in_common(finished):
     assert discrete_costs(scenarios / "capped") == {2001: COST_EUR[60]}
     assert discrete_costs(scenarios / "cheap shortage") == {2001: 4 * 60}
     assert "cheap shortage" in (finished / "results/tiny/comparison.html").read_text()
+
+    swapped = (
+        "  cheap shortage: {voll: 4}\n  capped: {capacity_markets: {inelastic: {price_cap: 1}}}"
+    )
+    (finished / "tiny.yaml").write_text(f"{STUDY}scenarios:\n{swapped}\n")
+    assert [job.split()[0] for job in planned_jobs("tiny.yaml", cwd=finished)] == ["compare"]
 
 
 @pytest.mark.xdist_group("at once")

@@ -78,6 +78,15 @@ def test_snakemake_itself_notices_a_changed_study(results):
     assert "solve 1994" in lumpwise(*changed, cwd=results.parents[1], command=SNAKEMAKE).stdout
 
 
+def test_snakemake_report_refuses_results_of_another_study(results):
+    folder = results.parents[1]
+    changed = ["--report", "stale.zip", *SCARF, "--config", "description=Changed"]
+    refused = lumpwise(*changed, cwd=folder, command=SNAKEMAKE, check=False)
+    assert refused.returncode == 1
+    assert "out of date" in refused.stdout
+    assert not (folder / "stale.zip").exists()
+
+
 def test_snakemake_report_holds_the_page(results):
     folder = results.parents[1]
     lumpwise("--report", "bundle.zip", *SCARF, cwd=folder, command=SNAKEMAKE)

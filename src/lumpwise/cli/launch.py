@@ -1,12 +1,15 @@
 """Starts Snakemake on a study."""
 
+import argparse
 import io
 import json
 import os
+import re
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr
 from pathlib import Path
+from typing import Literal
 
 from lumpwise import bundle, files
 from lumpwise.errors import InputError
@@ -14,6 +17,20 @@ from lumpwise.study.loading import StudyFile
 from lumpwise.workflow import housekeeping
 from lumpwise.workflow.runs import runs_of
 from lumpwise.workflow.startup import check_unfinished
+
+Outcome = Literal["ran", "looked", "failed"]
+
+_ONLY_LOOKING = (
+    *("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "lint"),
+    *("list_rules", "list_target_rules", "list_changes", "list_input_changes"),
+    *("list_params_changes", "list_untracked", "list_conda_envs", "print_compilation"),
+)
+# With these, Snakemake would run another study than the one that is checked, locked and shown.
+_REFUSED = {
+    "config": "Override a key with --set KEY=VALUE.",
+    "configfile": "Name the study right after `lumpwise run`.",
+    "directory": "Results go under the current folder, so change to that one.",
+}
 
 
 def run_workflow(
@@ -23,44 +40,65 @@ def run_workflow(
     profile: str | None,
     dry_run: bool,
     options: Sequence[str],
-) -> bool:
-    """Whether every job succeeded. `options` go to Snakemake as they are."""
-    runs = runs_of(study)
-    check_unfinished(runs)
-    with ExitStack() as stack:
-        if dry_run:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        else:
-            stack.enter_context(housekeeping.locked(runs[0]))
-            housekeeping.tidy(runs)
-            folder = runs[0].work
-        # Cluster jobs read the study again when they start, perhaps after the user has edited it.
-        files.write_text(folder / "study.json", json.dumps(study.document))
-        arguments = [
-            *("--configfile", str(folder / "study.json"), "--snakefile", str(bundle.SNAKEFILE)),
+) -> Outcome:
+    """`options` go to Snakemake as they are. Those that only look leave the results alone."""
+    parser, parsed = _parse(
+        [
+            *("--snakefile", str(bundle.SNAKEFILE)),
             *("--workflow-profile", str(bundle.PROFILES / "default")),
             *("--logger", "lumpwise"),
             *_where_to_run(cores, profile),
             *(["--dry-run"] if dry_run else []),
             *options,
         ]
+    )
+    only_looks = any(getattr(parsed, option, None) for option in _ONLY_LOOKING) or (
+        parsed.report and not parsed.report_after_run
+    )
+    runs = runs_of(study)
+    check_unfinished(runs)
+    with ExitStack() as stack:
+        if only_looks:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        else:
+            stack.enter_context(housekeeping.locked(runs[0]))
+            housekeeping.tidy(runs)
+            housekeeping.notice_deleted_files(runs)
+            folder = runs[0].work
+        # Cluster jobs read the study again when they start, perhaps after the user has edited it.
+        files.write_text(folder / "study.json", json.dumps(study.document))
+        parsed.configfile = [folder / "study.json"]
         os.environ["LUMPWISE_SHOWS_ERRORS"] = "1"
-        return _snakemake(arguments)
+        if not _snakemake(parser, parsed):
+            return "failed"
+    return "looked" if only_looks else "ran"
 
 
-def _snakemake(arguments: list[str]) -> bool:
-    from snakemake.cli import args_to_api, parse_args
-    from snakemake_interface_common.exceptions import ApiError, WorkflowError
+def _parse(arguments: list[str]) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
+    from snakemake.cli import parse_args
 
     try:
         # Snakemake announces its profiles here, and prints its long usage on a wrong option.
         with redirect_stderr(io.StringIO()) as said:
             parser, parsed = parse_args(arguments)
-    except SystemExit:
-        complaint = said.getvalue().strip().splitlines()[-1].split("error: ", 1)[-1]
+    except SystemExit as stop:
+        if not stop.code:
+            raise  # It answered by itself, as for --version.
+        last = said.getvalue().strip().rpartition("\n")[2]
+        complaint = re.split("[Ee]rror: ", last, maxsplit=1)[-1].rstrip(".")
         raise InputError(
             f"{complaint}. See `lumpwise run --help` and `snakemake --help`."
         ) from None
+    for option, instead in _REFUSED.items():
+        if getattr(parsed, option):
+            raise InputError(f"`lumpwise run` does not take Snakemake's --{option}. {instead}")
+    return parser, parsed
+
+
+def _snakemake(parser: argparse.ArgumentParser, parsed: argparse.Namespace) -> bool:
+    from snakemake.cli import args_to_api
+    from snakemake_interface_common.exceptions import ApiError, WorkflowError
+
     try:
         return bool(args_to_api(parsed, parser))
     except (ApiError, WorkflowError) as error:

@@ -74,16 +74,25 @@ def run(
     options = context.args
     if study.startswith("-"):
         raise InputError(f"name the study before {study}, as in `lumpwise run demo {study}`")
-    dry_run = dry_run or bool({"-n", "--dryrun"} & set(options))
     loaded = _load(study, overrides)
-    succeeded = run_workflow(loaded, cores=cores, profile=profile, dry_run=dry_run, options=options)
-    if not succeeded:
-        raise LumpwiseError(
-            "the run did not finish. The same command goes on from the finished jobs, and "
-            "`lumpwise report` makes a report of the climate years that are done."
-        )
-    if not dry_run:
+    outcome = run_workflow(loaded, cores=cores, profile=profile, dry_run=dry_run, options=options)
+    if outcome == "failed":
+        raise _failure(loaded)
+    if outcome == "ran":
         _print_findings([run.folder for run in runs_of(loaded)])
+
+
+def _failure(study: "StudyFile") -> LumpwiseError:
+    from lumpwise.workflow.reporting import with_failed_checks
+    from lumpwise.workflow.runs import runs_of
+
+    if folders := with_failed_checks(runs_of(study)):
+        reports = ", ".join(str(folder / "report.html") for folder in folders)
+        return LumpwiseError(f"a check failed, so do not rely on the results. See {reports}.")
+    return LumpwiseError(
+        "the run did not finish. The same command goes on from the finished jobs, and "
+        "`lumpwise report` makes a report of the climate years that are done."
+    )
 
 
 @app.command()

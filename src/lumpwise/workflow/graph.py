@@ -1,13 +1,15 @@
 """What the rules ask about a study: which run or year a job belongs to, and what it needs."""
 
 import re
+import sys
 from collections.abc import Callable, Sequence
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from lumpwise.workflow import sizing
-from lumpwise.workflow.runs import Run, SharedPlan, YearRun
+from lumpwise.workflow.record import read_record
+from lumpwise.workflow.runs import Run, SharedPlan, YearRun, comparison_stamp
 
 Wildcards = Any
 
@@ -20,6 +22,7 @@ class Graph:
         self.home = runs[0].home.as_posix()
         self.work = runs[0].work.as_posix()
         self.logs = f"{self.home}/logs"
+        self.comparison_stamp = comparison_stamp(runs)
         self._years = {
             file.name.removesuffix(file.suffix): year
             for run in reversed(runs)
@@ -46,6 +49,14 @@ class Graph:
 
     def run(self, wildcards: Wildcards) -> Run:
         return self._runs[wildcards.folder]
+
+    def report_category(self, wildcards: Wildcards) -> str:
+        """Asked only by `snakemake --report`, which bundles files whatever they were made from."""
+        run = self.run(wildcards)
+        is_current = read_record(run.folder).get("fingerprint") == run.fingerprint
+        if not (is_current and run.report_stamp.exists()):
+            sys.exit(f"Error: {run.folder} is out of date. Run the study before --report.")
+        return run.folder.as_posix()
 
     def plan(self, wildcards: Wildcards) -> SharedPlan:
         return self._plans[f"{wildcards.years}-{wildcards.key}"]

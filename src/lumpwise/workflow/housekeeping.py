@@ -11,7 +11,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from lumpwise import files
 from lumpwise.errors import InputError, LumpwiseError
 from lumpwise.workflow.record import RECORD, read_record
-from lumpwise.workflow.runs import Run
+from lumpwise.workflow.runs import Run, comparison_stamp
 
 # The report goes first and the record last, so that an interrupted move is taken up again.
 _REPORT = ("report.html", "tables.xlsx", "figures")
@@ -55,18 +55,26 @@ def tidy(runs: Sequence[Run]) -> None:
     current = {run.folder for run in runs}
     dropped = [f for f in (home / "scenarios").glob("*") if f.is_dir() and f not in current]
     stale = [
-        run.folder
-        for run in runs
-        if read_record(run.folder).get("fingerprint", run.fingerprint) != run.fingerprint
+        run.folder for run in runs if read_record(run.folder).get("fingerprint") != run.fingerprint
     ]
     for folder in stale + dropped:
-        if (folder / RECORD).exists():
+        if any((folder / name).exists() for name in (RECORD, "results.nc")):
             (home / COMPARISON).unlink(missing_ok=True)
             _set_aside(folder)
     stamps = {stamp for run in runs for stamp in (run.results_stamp, run.report_stamp)}
+    stamps.add(comparison_stamp(runs))
     for stamp in runs[0].work.glob("stamps/*/*"):
         if stamp not in stamps:
             stamp.unlink()
+
+
+def notice_deleted_files(runs: Sequence[Run]) -> None:
+    """Have what is missing made again. Snakemake knows of only some of the published files."""
+    for run in runs:
+        if not all((run.folder / name).exists() for name in (RECORD, "networks")):
+            run.results_stamp.unlink(missing_ok=True)
+        if not all((run.folder / name).exists() for name in _REPORT):
+            run.report_stamp.unlink(missing_ok=True)
 
 
 def remove_unused_work(runs: Sequence[Run]) -> int:

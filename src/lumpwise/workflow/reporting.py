@@ -1,16 +1,21 @@
 """Reports on what is already solved, and refuses to pass off stale results as current."""
 
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from lumpwise.errors import InputError
 from lumpwise.study.loading import StudySource, load_study
 from lumpwise.workflow import housekeeping
 from lumpwise.workflow.publishing import draw_report, publish
 from lumpwise.workflow.record import read_record
-from lumpwise.workflow.runs import Run, YearRun, runs_of
+from lumpwise.workflow.runs import Run, YearRun, comparison_stamp, runs_of
+
+logger = logging.getLogger(__name__)
 
 
 def report_again(source: StudySource, overrides: Mapping[str, Any] | None = None) -> list[Path]:
@@ -26,6 +31,9 @@ def report_again(source: StudySource, overrides: Mapping[str, Any] | None = None
     ready = [run for run in runs if _is_complete(run) or _finished_years(run)]
     if not ready:
         raise _nothing_current(runs[0])
+    for run in runs:
+        if run not in ready:
+            logger.warning("%s is left out: it has no finished climate year", run.title)
     with housekeeping.locked(runs[0]):
         housekeeping.tidy(runs)
         for run in ready:
@@ -38,6 +46,7 @@ def report_again(source: StudySource, overrides: Mapping[str, Any] | None = None
             from lumpwise.report.compare import write_comparison
 
             write_comparison([run.folder for run in ready], ready[0].home / housekeeping.COMPARISON)
+            _stamp(comparison_stamp(runs), before=ready[0].home / housekeeping.COMPARISON)
     return [run.folder for run in ready]
 
 
@@ -53,9 +62,28 @@ def current_folders(source: StudySource) -> list[Path]:
 
 
 def as_results_folder(source: StudySource) -> Path | None:
-    if isinstance(source, str | Path) and (Path(source) / "results.nc").is_file():
-        return Path(source)
+    if not isinstance(source, str | Path):
+        return None
+    folder = Path(source).expanduser()
+    if (folder / "results.nc").is_file():
+        return folder
+    if (folder / "work" / "study.json").is_file():
+        raise InputError(
+            f"{folder} holds an unfinished run. Name its study instead, to report on the climate "
+            "years that are done."
+        )
     return None
+
+
+def with_failed_checks(runs: Sequence[Run]) -> list[Path]:
+    """The folders whose report shows a failed check, which no second run would mend."""
+    return [
+        run.folder
+        for run in runs
+        if _is_complete(run)
+        and (run.folder / "report.html").exists()
+        and not pd.read_csv(run.folder / "tables" / "checks.csv").passed.all()
+    ]
 
 
 def _is_current(run: Run) -> bool:

@@ -7,6 +7,7 @@ that agree share it.
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -102,7 +103,7 @@ class Run:
         described = self.study.model_dump(
             mode="json",
             exclude_defaults=True,
-            exclude={"name", "dataset", "mirror", "report", "scenarios", "relative_to", "joint"},
+            exclude={"dataset", "mirror", "report", "scenarios", "relative_to", "joint"},
         )
         tables = [[file.name for file in year.tables] for year in self.years]
         others = [*self.tables, *(year.adequacy for year in self.years if self.study.adequacy)]
@@ -116,7 +117,7 @@ class Run:
     @cached_property
     def report_stamp(self) -> Path:
         report = self.study.report
-        shapes = files.sha256(report.shapes.path) if report.shapes else None
+        shapes = [files.sha256(file) for file in report.shapes.files] if report.shapes else None
         return self._stamp("report", key_of(self.fingerprint, report, shapes))
 
     def _stamp(self, stage: str, key: str) -> Path:
@@ -371,6 +372,12 @@ def runs_of(study: StudyFile, results: Path = RESULTS) -> list[Run]:
     """The study itself, then its scenarios."""
     scenarios = [Run(variant, name, results) for name, variant in study.scenarios.items()]
     return [Run(study.base, None, results), *scenarios]
+
+
+def comparison_stamp(runs: Sequence[Run]) -> Path:
+    """Changes with the runs that are compared, their order, and how each is reported."""
+    key = key_of([(run.scenario, run.report_stamp.name) for run in runs])
+    return runs[0].report_stamp.with_name(f"comparison-{key}")
 
 
 def _climate_years(study: Study) -> list[int]:
