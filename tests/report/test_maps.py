@@ -9,6 +9,9 @@ from lumpwise.errors import InputError
 from lumpwise.report.blocks import Map
 from lumpwise.report.maps import SHIPPED, with_maps_drawn, zone_shapes
 from lumpwise.report.settings import ReportSettings, ShapeSettings
+from lumpwise.study.loading import load_study
+from lumpwise.workflow.checking import check_years, shape_problems
+from lumpwise.workflow.runs import runs_of
 
 CITIES = {
     "DE00": (13.4, 52.5),
@@ -109,9 +112,18 @@ def test_wrong_shapes_are_explained(tmp_path, caplog):
 
 def test_wrong_shapes_are_found_before_any_solve(tmp_path):
     box = saved(tmp_path / "box.geojson", {"A": shapely.box(0, 0, 1, 1)})
-    assert not list(ReportSettings(shapes=ShapeSettings(path=box)).problems(None))
-    (problem,) = ReportSettings(shapes=ShapeSettings(path=box, zone_column="id")).problems(None)
+    assert not shape_problems([ReportSettings(shapes=ShapeSettings(path=box))])
+    wrong = ReportSettings(shapes=ShapeSettings(path=box, zone_column="id"))
+    (problem,) = shape_problems([wrong, wrong.model_copy(deep=True)])
     assert "no column 'id'" in problem
+
+
+def test_wrong_shapes_are_found_before_any_download(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    box = saved(tmp_path / "box.geojson", {"A": shapely.box(0, 0, 1, 1)})
+    study = load_study("europe-2025", {"report": {"shapes": {"path": box, "zone_column": "id"}}})
+    with pytest.raises(InputError, match="no column 'id'"):
+        check_years(runs_of(study)[0].years)
 
 
 def test_results_handed_on_without_their_shapes_get_the_shipped_ones(tmp_path, caplog):

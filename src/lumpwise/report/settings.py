@@ -1,12 +1,10 @@
 """The `report` section of a study."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from lumpwise.errors import InputError
 from lumpwise.settings import Settings, StudyPath
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
@@ -54,13 +52,3 @@ class ReportSettings(Settings):
     """Zone shapes that add to the shipped ones, and replace those of the same name."""
     figure_formats: list[Literal["svg", "pdf", "png"]] = Field(default=["svg"])
     """Formats of the files in figures/. SVG is always written."""
-
-    def problems(self, system: object, markets: object = None) -> Iterator[str]:
-        """What would otherwise stop the report only after the solves."""
-        if self.shapes is not None:
-            from lumpwise.report.maps import read_shapes
-
-            try:
-                read_shapes(self.shapes)
-            except InputError as error:
-                yield from error.problems

@@ -13,6 +13,7 @@ from lumpwise.data.settings import SystemSettings
 from lumpwise.errors import InputError
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.model.system import System
+from lumpwise.report.settings import ReportSettings
 from lumpwise.study.schema import Study
 from lumpwise.workflow.runs import YearRun
 
@@ -45,7 +46,8 @@ class CheckedYear:
 
 def check_years(years: Iterable[YearRun]) -> list[CheckedYear]:
     """Prepare each year in turn, and raise one error with the problems of all."""
-    checked, problems = [], []
+    years = list(years)
+    checked, problems = [], shape_problems(year.study.report for year in years)
     for year in years:
         _ = year.run.fingerprint  # Refuses weights that miss a year, and files that are not there.
         if year.sources and not year.dataset.exists():
@@ -64,6 +66,19 @@ def check_years(years: Iterable[YearRun]) -> list[CheckedYear]:
     if problems:
         raise InputError(dict.fromkeys(problems))
     return checked
+
+
+def shape_problems(reports: Iterable[ReportSettings]) -> list[str]:
+    """What would otherwise stop the report only after the solves. Each file is read once."""
+    problems: list[str] = []
+    for shapes in dict.fromkeys(report.shapes for report in reports if report.shapes):
+        from lumpwise.report.maps import read_shapes
+
+        try:
+            read_shapes(shapes)
+        except InputError as error:
+            problems += error.problems
+    return problems
 
 
 def prepare(year: YearRun) -> System:
