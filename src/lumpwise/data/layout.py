@@ -83,20 +83,25 @@ def about_file(path: Path) -> Path | None:
     return next(filter(_is_about, _entries(path)), None)
 
 
+def year_named(folder_name: str) -> int | None:
+    name = folder_name.strip()
+    return int(name) if name.isascii() and name.isdigit() and len(name) <= 4 else None
+
+
 def year_folders(path: Path) -> Listing:
     listing = Listing()
     parent = _years_folder(path)
-    for folder in filter(Path.is_dir, _entries(parent) if parent else []):
-        name = folder.name.strip()
-        if not (name.isascii() and name.isdigit() and len(name) <= 4):
+    entries = _entries(parent) if parent else []
+    for folder in filter(Path.is_dir, entries):
+        if (year := year_named(folder.name)) is None:
             listing.problems.append(
                 f"{folder}: is not named for a year, as {YEARS_FOLDER}/2009 is."
             )
-        elif (first := listing.files.setdefault(str(int(name)), folder)) != folder:
+        elif (first := listing.files.setdefault(str(year), folder)) != folder:
             listing.problems.append(f"{folder}: is the same year as {first.name}. Keep one.")
     listing.problems += [
         f"{file}: would not be read. Put it in the folder of each year that it is for."
-        for file in (_entries(parent) if parent else [])
+        for file in entries
         if _table_of(file, SERIES)
     ]
     if not listing.files:

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from lumpwise import files
+from lumpwise.data.layout import year_named
 from lumpwise.errors import InputError
 from lumpwise.report import charts
 from lumpwise.report.blocks import (
@@ -151,9 +152,18 @@ def _differing(sections: Sequence[Mapping[str, Any]], prefix: str = "") -> Itera
             yield [f"{prefix}{key}", *(None if v is None else setting(key, v) for v in values)]
 
 
-def _year_of(file: str) -> int | None:
-    folder = PurePosixPath(file).parent.name.strip()
-    return int(folder) if folder.isdecimal() else None
+def _differing_files(studies: Studies) -> Iterator[list[Any]]:
+    """The files of a year that only some studies have, or of another dataset, show as settings."""
+    checksums = [results.config.get("checksums", {}) for results in studies.values()]
+    shared = set.intersection(*(set(results.climate_years) for results in studies.values()))
+    first, *others = (results.study.get("dataset") for results in studies.values())
+    one_dataset = all(other == first for other in others)
+    for file in dict.fromkeys(file for files_read in checksums for file in files_read):
+        digests = [files_read.get(file) for files_read in checksums]
+        year = year_named(PurePosixPath(file).parent.name)
+        is_comparable = all(digests) or (one_dataset and year in {None, *shared})
+        if is_comparable and len(set(digests)) > 1:
+            yield [file, *(digest and f"SHA-256 {digest[:8]}…" for digest in digests)]
 
 
 def _differences(studies: Studies) -> Iterator[Block]:
@@ -162,16 +172,7 @@ def _differences(studies: Studies) -> Iterator[Block]:
         | {"versions": results.config.get("versions", {})}
         for results in studies.values()
     ]
-    checksums = [results.config.get("checksums", {}) for results in studies.values()]
-    shared = set.intersection(*(set(results.climate_years) for results in studies.values()))
-    # The files of a year that only some studies have, or of another dataset, show as that setting.
-    one_dataset = all(study.get("dataset") == settings[0].get("dataset") for study in settings)
-    inputs = [
-        [file, *(digest and f"SHA-256 {digest[:8]}…" for digest in digests)]
-        for file in dict.fromkeys(file for files_read in checksums for file in files_read)
-        if len(set(digests := [files_read.get(file) for files_read in checksums])) > 1
-        and (all(digests) or (one_dataset and _year_of(file) in {None, *shared}))
-    ]
+    inputs = _differing_files(studies)
     keys = {f"study_{index}": name for index, name in enumerate(studies)}
     table = pd.DataFrame([*_differing(settings), *inputs], columns=["setting", *keys])
     if table.empty:

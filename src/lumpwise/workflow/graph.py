@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from lumpwise.workflow import sizing
-from lumpwise.workflow.record import read_record
 from lumpwise.workflow.runs import Run, SharedPlan, YearRun, comparison_stamp
 
 Wildcards = Any
@@ -53,8 +52,7 @@ class Graph:
     def report_category(self, wildcards: Wildcards) -> str:
         """Asked only by `snakemake --report`, which bundles files whatever they were made from."""
         run = self.run(wildcards)
-        is_current = read_record(run.folder).get("fingerprint") == run.fingerprint
-        if not (is_current and run.report_stamp.exists()):
+        if not (run.matches_record() and run.report_stamp.exists()):
             sys.exit(f"Error: {run.folder} is out of date. Run the study before --report.")
         return run.folder.as_posix()
 

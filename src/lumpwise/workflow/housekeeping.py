@@ -54,9 +54,7 @@ def tidy(runs: Sequence[Run]) -> None:
         shutil.rmtree(leftover, ignore_errors=True)
     current = {run.folder for run in runs}
     dropped = [f for f in (home / "scenarios").glob("*") if f.is_dir() and f not in current]
-    stale = [
-        run.folder for run in runs if read_record(run.folder).get("fingerprint") != run.fingerprint
-    ]
+    stale = [run.folder for run in runs if not run.matches_record()]
     for folder in stale + dropped:
         if any((folder / name).exists() for name in (RECORD, "results.nc")):
             (home / COMPARISON).unlink(missing_ok=True)

@@ -87,8 +87,7 @@ def with_failed_checks(runs: Sequence[Run]) -> list[Path]:
 
 
 def _is_current(run: Run) -> bool:
-    made_for = read_record(run.folder).get("fingerprint")
-    return made_for == run.fingerprint and (run.folder / "results.nc").exists()
+    return run.matches_record() and (run.folder / "results.nc").exists()
 
 
 def _is_complete(run: Run) -> bool:

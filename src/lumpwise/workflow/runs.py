@@ -26,6 +26,7 @@ from lumpwise.study.loading import StudyFile
 from lumpwise.study.schema import Study
 from lumpwise.workflow import downloads
 from lumpwise.workflow.analyses import ANALYSES, PAPERS
+from lumpwise.workflow.record import read_record
 
 RESULTS = Path("results")
 MODELS = ("continuous", "convex_hull", "discrete")
@@ -109,6 +110,10 @@ class Run:
         others = [*self.tables, *(year.adequacy for year in self.years if self.study.adequacy)]
         names = [file.name for file in others]
         return key_of(tables, names, described, self.weights, versions.RESULTS_FORMAT_VERSION)
+
+    def matches_record(self) -> bool:
+        """Whether what the folder holds was made from these inputs."""
+        return read_record(self.folder).get("fingerprint") == self.fingerprint
 
     @cached_property
     def results_stamp(self) -> Path:
