@@ -13,6 +13,7 @@ rule prepare:
         **graph.resources("prepare"),
     params:
         year=graph.year,
+        users=graph.users_of_system,
     message:
         "prepare {wildcards.year}"
     script:

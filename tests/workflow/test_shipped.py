@@ -4,7 +4,7 @@ import pytest
 
 from lumpwise.report.results import open_results
 from lumpwise.study.loading import load_study, shipped_studies
-from tests.commands import lumpwise
+from tests.commands import finished_jobs, lumpwise, solves
 from tests.sources.eraa_files import write_mirror
 
 pytestmark = pytest.mark.slow
@@ -40,6 +40,19 @@ def test_eraa_2021_runs_on_files_made_to_the_official_layout(tmp_path, shared):
     env = {"LUMPWISE_MIRROR": str(tmp_path / "mirror"), "LUMPWISE_CACHE": str(tmp_path / "cache")}
     tables = run("eraa-2021", "--set", "climate_years=[1982, 2016]", cwd=tmp_path, env=env)
     assert set(tables["costs"].climate_year) == {1982, 2016}
+
+
+def test_a_wrong_zone_stops_the_first_run_of_downloaded_data_before_any_solve(tmp_path, shared):
+    write_mirror(tmp_path / "mirror", shared / "sources")
+    env = {"LUMPWISE_MIRROR": str(tmp_path / "mirror"), "LUMPWISE_CACHE": str(tmp_path / "cache")}
+    # In a scenario, whose prepared system is the study's own.
+    wrong = "scenarios={typo: {capacity_markets: {inelastic: {zones: [BE0]}}}}"
+    options = "--set", "climate_years=[1982]", "--set", wrong
+    done = lumpwise("run", "eraa-2021", *options, cwd=tmp_path, env=env, check=False)
+    assert done.returncode
+    assert "scenarios.typo: capacity_markets.inelastic.zones: the study has no zone" in done.stdout
+    assert "build dataset 1982" in finished_jobs(done)
+    assert not solves(finished_jobs(done))
 
 
 def test_the_benchmark_case_costs_what_stock_pypsa_found(tmp_path, shared):

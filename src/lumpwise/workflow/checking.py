@@ -68,6 +68,11 @@ def check_years(years: Iterable[YearRun]) -> list[CheckedYear]:
     return checked
 
 
+def check_downloaded(years: Iterable[YearRun]) -> None:
+    """Check the years whose data may not have been there to check when the run began."""
+    check_years(year for year in years if year.sources)
+
+
 def shape_problems(reports: Iterable[ReportSettings]) -> list[str]:
     """What would otherwise stop the report only after the solves. Each file is read once."""
     problems: list[str] = []

@@ -46,6 +46,11 @@ class Graph:
     def year(self, wildcards: Wildcards) -> YearRun:
         return self._years[f"{wildcards.year}-{wildcards.key}"]
 
+    def users_of_system(self, wildcards: Wildcards) -> list[YearRun]:
+        """The same year in every scenario that shares its prepared system."""
+        system = self.year(wildcards).system
+        return [year for run in self.runs for year in run.years if year.system == system]
+
     def run(self, wildcards: Wildcards) -> Run:
         return self._runs[wildcards.folder]
 
