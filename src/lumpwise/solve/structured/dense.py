@@ -5,9 +5,14 @@ At the size of one step (about 80 rows), LAPACK spends several times longer than
 
 import math
 
+from numba.core.codegen import get_host_cpu_features
+
 from lumpwise.solve.compiling import subroutine
 from lumpwise.solve.optimum import Array
 from lumpwise.solve.structured.lanes import WIDTH, load, repeat, spread, store, total
+
+# Only AVX-512 has the registers for a whole tile's sums. Either way the result is the same.
+_ROWS_AT_ONCE = 8 if "+avx512f" in get_host_cpu_features() else 4
 
 
 @subroutine
@@ -23,23 +28,25 @@ def tile_product(
     sign: float,
 ) -> None:
     """One tile of out = keep x out + sign x left[first:last].T @ right[first:last]."""
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0.0)
-    for inner in range(first, last):
-        lanes = load(right, inner, column)
-        s0 += repeat(left, inner, row) * lanes
-        s1 += repeat(left, inner, row + 1) * lanes
-        s2 += repeat(left, inner, row + 2) * lanes
-        s3 += repeat(left, inner, row + 3) * lanes
-        s4 += repeat(left, inner, row + 4) * lanes
-        s5 += repeat(left, inner, row + 5) * lanes
-        s6 += repeat(left, inner, row + 6) * lanes
-        s7 += repeat(left, inner, row + 7) * lanes
-    sums = (s0, s1, s2, s3, s4, s5, s6, s7)
-    for offset in range(WIDTH):
-        value = sums[offset] * sign
-        if keep:
-            value += load(out, row + offset, column)
-        store(out, row + offset, column, value)
+    for top in range(row, row + WIDTH, _ROWS_AT_ONCE):
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0.0)
+        for inner in range(first, last):
+            lanes = load(right, inner, column)
+            s0 += repeat(left, inner, top) * lanes
+            s1 += repeat(left, inner, top + 1) * lanes
+            s2 += repeat(left, inner, top + 2) * lanes
+            s3 += repeat(left, inner, top + 3) * lanes
+            if _ROWS_AT_ONCE > 4:
+                s4 += repeat(left, inner, top + 4) * lanes
+                s5 += repeat(left, inner, top + 5) * lanes
+                s6 += repeat(left, inner, top + 6) * lanes
+                s7 += repeat(left, inner, top + 7) * lanes
+        sums = (s0, s1, s2, s3, s4, s5, s6, s7)
+        for offset in range(_ROWS_AT_ONCE):
+            value = sums[offset] * sign
+            if keep:
+                value += load(out, top + offset, column)
+            store(out, top + offset, column, value)
 
 
 @subroutine
