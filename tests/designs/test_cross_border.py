@@ -127,6 +127,8 @@ def test_entry_capacity_is_the_mean_net_import_in_scarcity_hours():
 
     assert into_a(1) == [2, 300, 0]
     assert into_a(8) == pytest.approx([8, (2 * 300 + 4 * 150 - 2 * 60) / 8, 0])
+    rounding = solution.assign(flow_mw=solution.flow_mw * 1e-8)
+    assert not entry_capacities(system, rounding, 8).entry_capacity_mw.any()
     inland = system.assign(country=("zone", ["X", "X", "Y"]))
     assert entry_capacities(inland, solution, 8).from_zone.tolist() == ["A", "C"]
 

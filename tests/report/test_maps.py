@@ -1,3 +1,5 @@
+import re
+
 import geopandas as gpd
 import pandas as pd
 import pytest
@@ -6,7 +8,9 @@ from matplotlib.figure import Figure as Canvas
 from pydantic import ValidationError
 
 from lumpwise.errors import InputError
+from lumpwise.report import charts
 from lumpwise.report.blocks import Map
+from lumpwise.report.drawing import draw
 from lumpwise.report.maps import SHIPPED, with_maps_drawn, zone_shapes
 from lumpwise.report.settings import ReportSettings, ShapeSettings
 from lumpwise.study.loading import load_study
@@ -71,6 +75,17 @@ def test_larger_values_are_darker_and_a_zone_without_a_shape_is_a_tile():
     assert [text.get_text() for text in axes.texts] == ["DEKF"]
     assert axes.patches[0].get_facecolor() == tuple(germany)
     assert table.rows.to_numpy().tolist() == [["DE00", 5], ["PT00", 1], ["DEKF", 5]]
+
+
+@pytest.mark.parametrize("panels", [1, 2, 3, 5])
+@pytest.mark.parametrize("zones", [["FR00", "PL00", "NOS0"], ["FR00", "NL00"], ["PT00", "RO00"]])
+def test_titles_lie_within_the_picture(tmp_path, zones, panels):
+    block = Map("m", "", pd.DataFrame(1.0, zones, list("abcde"[:panels])), "MW")
+    figure, _ = with_maps_drawn([block], zone_shapes(zones))
+    svg = draw(figure, tmp_path, stamp="Synthetic data")
+    baselines = [float(y) for y in re.findall(r' y="(\S+)"[^>]*>[a-e]<', svg)]
+    assert len(baselines) == panels
+    assert min(baselines) >= charts.STYLE["axes.titlesize"]
 
 
 def test_without_any_shape_a_map_is_a_bar_chart():

@@ -224,7 +224,10 @@ def _draw_maps(
         shades = dict(zip(column.index, map(tuple, colors.to_rgba(column.to_numpy())), strict=True))
         _draw_panel(axes, shades, shapes, layout)
         axes.set_title(charts.shortened(title))
-    bar = canvas.colorbar(colors, ax=panels, location="bottom", shrink=0.5, aspect=45, pad=0.02)
+    # Maps hang from the top of their cells. Lower down, the layout leaves their titles no room.
+    bar = canvas.colorbar(
+        colors, ax=panels, location="bottom", shrink=0.5, aspect=45, pad=0.02, panchor=(0.5, 1.0)
+    )
     bar.ax.locator_params(axis="x", nbins=6)
     bar.set_label(unit)
     bar.outline.set_visible(False)

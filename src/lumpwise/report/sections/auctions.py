@@ -137,7 +137,7 @@ def _headline(results: Results) -> Iterator[str]:
 
 def _blocks(results: Results) -> Iterator[Block]:
     designs = {
-        "inelastic": "“inelastic” buys exactly the capacity of the discrete plan",
+        "inelastic": "“inelastic” asks for the capacity of the discrete plan",
         "elastic": "“elastic” buys more when the price is low, on a curve through that target",
         "national": "“national” buys what each country would need if it were cut off from the rest",
     }
@@ -152,10 +152,11 @@ def _blocks(results: Results) -> Iterator[Block]:
     )
     yield Table(
         "auctions",
-        f"The capacity auctions of all zones together, {averaged(results)}. The price is weighted "
-        "by the capacity bought. LOC changes against the same energy prices with no market. The "
-        "last column counts the auctions, one for each zone and climate year, that can clear on "
-        "the least-cost plan.",
+        f"The capacity auctions of all zones together, {averaged(results)}. Units are whole, and "
+        "all that need no payment are accepted, so more than the target may be bought. The price "
+        "is weighted by the capacity bought. LOC changes against the same energy prices with no "
+        "market. The last column counts the auctions, one for each zone and climate year, that "
+        "can clear on the least-cost plan.",
         outcomes(results).reset_index(),
         {
             "scheme": "Market",

@@ -158,7 +158,7 @@ def _auctions(results: Results) -> Iterator[Block]:
         height=charts.bars_height(len(results.zones), 0.4),
     )
     borders = _mean(results, "entry_capacity", "zone", "from_zone")
-    if len(borders := borders[borders.entry_capacity_mw > 1e-6]):
+    if len(borders := borders[borders.entry_capacity_mw > 0]):
         yield Table(
             "cross_border_entry",
             "Entry capacity is the mean net import over a border in the buyer's scarcity hours. "

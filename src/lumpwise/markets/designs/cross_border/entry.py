@@ -7,6 +7,8 @@ from lumpwise.markets.best_response import Array
 from lumpwise.model.solution import Solution
 from lumpwise.model.system import System, net_demand_mw, zone_index
 
+# A flow below this share of its link is the solver's rounding.
+_NOISE = 1e-6
 _COLUMNS = {
     "from_zone": str,
     "zone": str,
@@ -27,9 +29,8 @@ def entry_capacities(system: System, solution: Solution, least_hours: float) -> 
         back = (start == end[link]) & (end == start[link])
         net_mw = np.average(flow[:, link] - flow[:, back].sum(axis=1), weights=hours)
         transfer_mw = np.average(system.link_mw.values[:, link], weights=hours)
-        rows.append(
-            (zones[start[link]], zones[end[link]], hours.sum(), transfer_mw, max(net_mw, 0))
-        )
+        entry_mw = net_mw if net_mw > _NOISE * transfer_mw else 0.0
+        rows.append((zones[start[link]], zones[end[link]], hours.sum(), transfer_mw, entry_mw))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
