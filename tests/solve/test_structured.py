@@ -6,6 +6,7 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 import xarray as xr
@@ -17,7 +18,7 @@ from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
 from lumpwise.solve.compiling import allocating_kernel
 from lumpwise.solve.engines import dispatch, solve, with_bound
 from lumpwise.solve.settings import SolverSettings
-from lumpwise.solve.structured import block, interior, search
+from lumpwise.solve.structured import block, dense, interior, search
 from lumpwise.solve.structured.interior import LocalYears, Strategy, minimise
 from lumpwise.solve.structured.team import Team
 from lumpwise.solve.structured.year import Year
@@ -48,6 +49,35 @@ def test_sizes_around_a_tile_reach_a_certified_optimum(zones, periods):
     assert max_violation_mw(system, solution) < 1e-5
     bound = lagrangian_bound_eur(system, solution.price, "continuous")
     assert bound == pytest.approx(solution.cost_eur, rel=1e-7)
+
+
+@pytest.mark.parametrize("rows_at_once", [4, 8])
+def test_a_tile_is_the_matrix_product_on_either_kind_of_processor(monkeypatch, rows_at_once):
+    monkeypatch.setattr(dense, "_ROWS_AT_ONCE", rows_at_once)
+    out, left, right = np.random.default_rng(0).normal(size=(3, 24, 24))
+    expected = out.copy()
+    expected[8:16, 16:] -= left[3:20, 8:16].T @ right[3:20, 16:]
+    numba.njit(dense.tile_product.py_func)(out, 8, 16, left, right, 3, 20, 1.0, -1.0)
+    np.testing.assert_allclose(out, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_plants_left_out_of_the_schur_complement_reach_linopys_optimum(monkeypatch, seed):
+    coupled, factor = [], block.Block.factor
+
+    def counting(self, plants):
+        coupled.append(len(plants) / len(self.free))
+        return factor(self, plants)
+
+    monkeypatch.setattr(block.Block, "factor", counting)
+    monkeypatch.setattr(interior, "_ALWAYS_COUPLED", 0)
+    monkeypatch.setattr(interior, "STRATEGIES", interior.STRATEGIES[:1])
+    system = meshed_system(seed, 12, 24)
+    hull = solve(system, "convex_hull", EXACT)
+    for found in (hull, solve(system, "continuous", EXACT, hull=hull)):
+        expected = solve(system, found.model, SolverSettings(engine="linopy"))
+        assert found.cost_eur == pytest.approx(expected.cost_eur, rel=1e-8)
+    assert np.median(coupled) < 0.75
 
 
 def test_result_does_not_depend_on_threads(monkeypatch):

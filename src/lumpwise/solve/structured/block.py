@@ -21,6 +21,8 @@ from lumpwise.solve.structured.zones import Grid, border_numbers, plan_eliminati
 _SLIVER = 1e-9
 # Good duals allow smaller first products, which skips about a quarter of the iterations.
 _WARM_PRODUCT = 0.005
+# Prices have further to go where capacities move too.
+_WARM_PLANNING_PRODUCT = 0.03
 # Sums are taken chunk by chunk, so chunks depend on the programme alone and not on the threads.
 _CHUNK_ENTRIES = 500_000
 _SHARE_ABOVE_ENTRIES = 100_000
@@ -55,7 +57,7 @@ class Block:
         self.team = team if is_large else ALONE
         chunks = min(2 * (1 + steps * count // (2 * _CHUNK_ENTRIES)), steps) if is_large else 1
         self.chunks = list(pairwise(np.linspace(0, steps, chunks + 1).astype(int).tolist()))
-        self.scratch = [(zeros(1, count), zeros(3, len(self.free))) for _ in self.chunks]
+        self.scratch = [(zeros(1, count), zeros(2, len(self.free))) for _ in self.chunks]
         self.network, grid = _lay_out(programme, self.kept, self.free)
         self.reach = np.clip(widest[self.kept], 1, 10 * programme.usual_mwh)
         plant_zone = programme.sink[self.free]
@@ -78,7 +80,8 @@ class Block:
         costs = np.abs(programme.cost[0, : programme.plants + programme.zones])
         price = float(np.quantile(costs[costs > 0], 0.25)) if costs.any() else 1.0
         usual = programme.usual_mwh
-        product = price * usual * (1 if self.guess is None else _WARM_PRODUCT)
+        warm = _WARM_PLANNING_PRODUCT if len(self.free) else _WARM_PRODUCT
+        product = price * usual * (1 if self.guess is None else warm)
         return Scale(programme.steps, price, usual * programme.steps * programme.zones, product)
 
     def start(self, change: Array, product: float, damping: float) -> Measures:
@@ -99,16 +102,18 @@ class Block:
         return self._measure()
 
     def factor(self, plants: Index) -> Array:
-        """Factor the Newton matrix. Returns how fast these plants' rents fall with capacity."""
-        return self.chain.factor(plants) + np.diag(self.curvature[plants])
+        """Factor the Newton matrix. Returns how fast prices take these plants' rents away."""
+        return self.chain.factor(plants)
 
-    def aim(self, product: float, second_order: float, change: Array) -> Array:
-        """Begin a direction. Returns the rents that it leads to if capacities move by `change`."""
+    def aim(self, product: float, second_order: float) -> Array:
+        """Begin a direction. Returns the rents that it leads to at unchanged prices and plan."""
         arguments = self.direction, self.shortfall, float(product), float(second_order)
         _, (rent, *_) = self._pass(columns.aim, *arguments)
-        if not len(self.free):
-            return rent
-        return rent + self.chain.solve(self.shortfall, change, self.direction.duals)
+        return rent
+
+    def respond(self, change: Array) -> Array:
+        """What the direction's prices add to the rents, if capacities move by `change`."""
+        return self.chain.solve(self.shortfall, change, self.direction.duals)
 
     def complete(self, change: Array, share: float) -> Reach:
         """Finish the direction, with capacities that move by `change`."""
@@ -139,18 +144,15 @@ class Block:
 
     def _measure(self) -> Measures:
         programme = self.programme
-        sums, by_plant = self._pass(columns.weigh, self.chain.weights, self.shortfall)
+        sums, (rent, curvature) = self._pass(columns.weigh, self.chain.weights, self.shortfall)
         cost, products, forgone = np.sum(sums, axis=0)
-        rent, ceiling_rent, self.curvature = by_plant
         sums, _ = self._pass(
             columns.tally, self.shortfall, programme.storages, programme.need.shape[1]
         )
         imbalance, worth = np.sum(sums, axis=0)
         cost += programme.constant
         pairs = 2 * self.point.amount.size
-        return Measures(
-            cost, cost - forgone + worth, products, pairs, imbalance, rent, ceiling_rent
-        )
+        return Measures(cost, cost - forgone + worth, products, pairs, imbalance, rent, curvature)
 
     def _pass(self, kernel: Callable[..., Any], *arguments: Any) -> tuple[list[Any], Array]:
         calls = []

@@ -143,7 +143,7 @@ def weigh(
     """Fill in the Newton matrix and the rows' shortfall.
 
     Returns the cost, the sum of products and the profit forgone at the duals. Adds up each plant's
-    rent at the duals, its rent by the ceilings and its curvature in the rows of `by_plant`.
+    rent at the duals and its curvature in the rows of `by_plant`.
     """
     costs = products = forgone = spread(0.0)
     grid, size = weights.grid.shape[1], weights.own.shape[1]
@@ -163,8 +163,7 @@ def weigh(
                 capacity = per_mw * above * weight
                 store(weights.capacity, step, column, capacity)
                 _add(by_plant, 0, column, per_mw * larger(margin, 0.0))
-                _add(by_plant, 1, column, per_mw * ceiling)
-                _add(by_plant, 2, column, per_mw * capacity * below)
+                _add(by_plant, 1, column, per_mw * capacity * below)
         _multiply(network.weighing, 0, scratch[0], weights.grid[step])
         _multiply(network.weighing, grid, scratch[0], weights.exchange[step])
         _multiply(network.weighing, grid + size, scratch[0], weights.own[step])

@@ -77,8 +77,8 @@ class Measures(NamedTuple):
     imbalance: float
     rent: Array
     """EUR/MW by free plant, at the present duals."""
-    ceiling_rent: Array
-    """The same by the duals of the plants' limits, which the barrier keeps higher."""
+    curvature: Array
+    """How fast the barrier's part of each plant's rent falls with its capacity, at fixed prices."""
 
 
 class Reach(NamedTuple):
@@ -134,11 +134,16 @@ def minimise(
 ) -> Outcome:
     """The least-cost change within the limits. The years' blocks keep its duals and amounts.
 
-    `enough` sees every iterate, and may end the solve early.
+    `enough` sees every iterate, and may end the solve early. `guess_mw` is the plan that goes with
+    the duals in each year's `guess`.
     """
     years.call("open", least, most)
     span = most - least
-    start = least + span / 2 if guess_mw is None else guess_mw
+    start = least + span / 2
+    if guess_mw is not None:
+        # A plant that clearly loses or gains at the guessed prices will end at that limit.
+        net = fixed_cost - weighted(years, years.call("guessed_rent"))
+        start = np.where(np.abs(net) > 0.1 * fixed_cost, np.where(net > 0, least, most), guess_mw)
     start = np.clip(start, least + 0.03 * span, most - 0.03 * span)
     for strategy in STRATEGIES:
         with np.errstate(all="ignore"):
@@ -258,27 +263,29 @@ class _Path:
         self.slack = self.slack + primal * move.slack
         self.dual = self.dual + dual * move.dual
         self.measures = self._sum("advance", primal, dual, keep)
-        self.drift = np.abs(self.measures.ceiling_rent - measures.ceiling_rent)
+        self.drift = np.abs(self.measures.rent - measures.rent)
 
     def _factor(self) -> None:
         """A plant held at a limit by far more than its rent still moves is left out of the Schur
-        complement, the costliest part. It follows its rent one iteration late, and may return.
+        complement, the costliest part. It moves as if prices stood still, and may return.
         """
-        net = self.fixed_cost[self.free] - self.measures.ceiling_rent
+        net = self.fixed_cost[self.free] - self.measures.rent
         near = np.where(net > 0, self.slack[0], self.slack[1]) / self.slack.sum(axis=0)
-        is_held = np.abs(net) > np.maximum(3 * self.drift, 0.02 * self.fixed_cost[self.free])
+        is_held = np.abs(net) > np.maximum(3 * self.drift, 0.05 * self.fixed_cost[self.free])
         settled = is_held & (near < 0.2) & (len(net) > _ALWAYS_COUPLED)
         self.coupled = np.flatnonzero(~settled)
-        self.stiffness = (self.dual / self.slack).sum(axis=0)
+        self.stiffness = (self.dual / self.slack).sum(axis=0) + self.measures.curvature
         schur = self._sum("factor", self.coupled) + np.diag(self.stiffness[self.coupled])
         self.schur = schur + np.diag(1e-13 * np.diag(schur))
 
     def _direction(self, product: float, second_order: float, targets: Array) -> _Move:
         push = (_SIDES * targets / self.slack).sum(axis=0) - self.fixed_cost[self.free]
-        change = (push + self.measures.ceiling_rent) / self.stiffness
-        change[self.coupled] = 0
-        rent = self._sum("aim", product, second_order, change)
-        change[self.coupled] = np.linalg.solve(self.schur, (push + rent)[self.coupled])
+        push += self._sum("aim", product, second_order)
+        change = push / self.stiffness
+        if len(self.coupled):
+            change[self.coupled] = 0
+            push += self._sum("respond", change)
+            change[self.coupled] = np.linalg.solve(self.schur, push[self.coupled])
         reaches = self.years.call("block.complete", change, self.strategy.overshoot)
 
         d_slack = _SIDES * change

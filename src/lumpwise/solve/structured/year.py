@@ -40,6 +40,10 @@ class Year:
         vars(self).pop("block", None)  # Free its memory first.
         self.block = Block(self.programme, least, most, self.team, self.guess)
 
+    def guessed_rent(self) -> Array:
+        assert self.guess is not None
+        return self.programme.cut(self.guess).rent
+
     def keep(self, change_mw: Array, others: list[Array] | None = None) -> None:
         """Keep the last solve's result under its plan, and forget all but those of `others`."""
         keys = [plan.tobytes() for plan in others or []]
