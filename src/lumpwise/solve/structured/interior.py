@@ -250,8 +250,9 @@ class _Path:
         foreseen = mean + affine.products @ [primal, dual, primal * dual] / pairs
         target = mean * min(max((max(foreseen, 0) / mean) ** 2, 0.02), 0.5)
         if not is_late:
-            # Products that vanish long before the imbalance does leave no room to remove it.
-            target = max(target, min(mean, 0.03 * self.scale.price * measures.imbalance / pairs))
+            # Products that vanish long before the imbalance and gap leave no room to close them.
+            imbalance, gap = self.scale.price * measures.imbalance, measures.cost - measures.bound
+            target = max(target, min(mean, max(0.03 * imbalance, 0.1 * gap) / pairs))
         trust = min(primal, dual)
         targets = self.weight * target - trust * affine.slack * affine.dual
         move = self._direction(target, trust, targets)
