@@ -26,6 +26,9 @@ _WARM_PLANNING_COMPLEMENTARITY = 0.03
 # below this many times that stays out of the chain, unless stores are few or the solve has stalled.
 _IDLE_WEIGHT = 1e3
 _FEW_STORES = 32
+# A proximal term on prices. In a step where only a plant's zero profit fixes the price, the zone's
+# weight vanishes with the barrier, and rounding in its balance would move that price at random.
+_REGULARISATION = 1e-10
 # Sums are taken chunk by chunk, so chunks depend on the programme alone and not on the threads.
 _CHUNK_ENTRIES = 500_000
 _SHARE_ABOVE_ENTRIES = 100_000
@@ -58,6 +61,7 @@ class Block:
         self.chunks = list(pairwise(np.linspace(0, steps, chunks + 1).astype(int).tolist()))
         self.scratch = [(zeros(1, count), zeros(2, scaled)) for _ in self.chunks]
         self.reach = np.clip(layout.widest, 1, 10 * programme.usual_mwh)
+        self.regularisation = _REGULARISATION * programme.usual_mwh / programme.price
         self.chain = Chain(layout.grid, layout.stores, layout.scaled, len(self.free), self.pool)
         rows = len(self.rows) + self.chain.size
         amount, slack = zeros(steps, count), zeros(steps, count)
@@ -136,10 +140,15 @@ class Block:
         usual = np.partition(self.blocking, rank, axis=1)[:, rank]
         return RatioTest(self.blocking.max(axis=1), usual, np.sum(sums, axis=0), rent)
 
-    def advance(self, primal: float, dual: float, keep: float) -> Measures:
-        self._pass(columns.advance, self.direction, float(primal), float(dual), float(keep))
+    def advance(
+        self, primal: float, dual: float, keep: float, prices_lag: bool = False
+    ) -> Measures:
+        steps = float(primal), float(dual), float(keep)
+        self._pass(columns.advance, self.direction, *steps, self.programme.price * prices_lag)
+        if prices_lag:
+            self.chain.finish(self.point.duals)
         if self.trade:
-            self.trade.advance(float(primal), float(dual), float(keep))
+            self.trade.advance(*steps)
         return self._measure()
 
     def remember(self) -> None:
@@ -177,7 +186,7 @@ class Block:
         extra = np.zeros((0, 0)), np.zeros(0, np.intp)
         if trade:
             of_trade, extra = trade.assemble(self.point.duals), (trade.weights, trade.places)
-        arguments = chain.grid, chain.weights, self.shortfall, *extra
+        arguments = chain.grid, chain.weights, self.shortfall, *extra, self.regularisation
         sums, by_column = self._pass(columns.assemble_normal_matrix, *arguments)
         cost, products, forgone = np.sum(sums, axis=0) + of_trade[:3]
         if trade:

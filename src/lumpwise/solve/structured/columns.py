@@ -25,6 +25,11 @@ from lumpwise.solve.structured.simd import (
 from lumpwise.solve.structured.sweeps import Weights
 from lumpwise.solve.structured.zones import Grid, factor_zones
 
+# The corrector raises a target by at most this multiple of its product. Where the predictor
+# overshoots far, its second-order term would otherwise throw prices out by orders of magnitude.
+MOST_CORRECTION = 10.0
+MOST_PRICE_RISE = 4.0
+
 
 class Sparse(NamedTuple):
     """A matrix in compressed rows."""
@@ -142,6 +147,7 @@ def assemble_normal_matrix(
     shortfall: Array,
     extra: Array,
     places: Index,
+    regularisation: float,
     scratch: Array,
     by_column: Array,
     start: int,
@@ -151,7 +157,7 @@ def assemble_normal_matrix(
 
     Returns the cost, the sum of products and the profit forgone at the duals. Adds up each scaled
     column's rent at the duals and its curvature in the rows of `by_column`. The `extra` weights of
-    flow-based trade are added at these `places` of the grid's.
+    flow-based trade are added at these `places` of the grid's, and `regularisation` to each zone's.
     """
     costs = products = forgone = broadcast(0.0)
     first, size = weights.grid.shape[1], weights.own.shape[1]
@@ -181,6 +187,8 @@ def assemble_normal_matrix(
         _multiply(network.assembly, first + 2 * size, scratch[0], weights.level[step])
         for at in range(len(places)):
             weights.grid[step, places[at]] += extra[step, at]
+        for zone in range(len(grid.pivots)):
+            weights.grid[step, zone] += regularisation
         factor_zones(grid, weights.grid, step)
         _shortfall(network, point.amount[step], shortfall, step)
     return reduce_sum(costs), reduce_sum(products), reduce_sum(forgone)
@@ -211,8 +219,12 @@ def newton_rhs(
                 d_amount, d_slack, d_lower, d_upper = _moves(
                     network, point, direction, step, column
                 )
-                to_lower -= d_amount * d_lower * second_order
-                to_upper -= d_slack * d_upper * second_order
+                to_lower += minimum(
+                    d_amount * d_lower * -second_order, amount * lower_dual * MOST_CORRECTION
+                )
+                to_upper += minimum(
+                    d_slack * d_upper * -second_order, upper_slack * upper_dual * MOST_CORRECTION
+                )
             # Read back, because targets are kept in single precision.
             store(direction.lower_target, step, column, to_lower)
             store(direction.upper_target, step, column, to_upper)
@@ -244,7 +256,7 @@ def recover_direction(
 ) -> tuple[float, float, float]:
     """Add the response to the direction's move of duals and capacities.
 
-    Records by step the reduce_max share of a primal and of a dual value that a full move uses up.
+    Records by step the largest share of a primal and of a dual value that a full move uses up.
     Returns the terms of the sum of products in the primal step, the dual step and both.
     """
     by_primal = by_dual = by_both = broadcast(0.0)
@@ -309,13 +321,25 @@ def advance(
     primal: float,
     dual: float,
     keep: float,
+    price: float,
     scratch: Array,
     by_column: Array,
     start: int,
     stop: int,
 ) -> None:
-    """Take a step. A value that it would overshoot stops at the share `keep` of what it was."""
+    """Take a step. A value that it would overshoot stops at the share `keep` of what it was.
+
+    With a `price` scale, the rows' duals lag too: they fall at most to that share, as free disposal
+    keeps them from being negative at the optimum, and rise at most to a multiple of what they were.
+    """
     for step in range(start, stop):
+        for column in range(0, point.duals.shape[1], WIDTH):
+            old = load(point.duals, step, column)
+            new = old + load(direction.duals, step, column) * dual
+            if price:
+                new = maximum(new, minimum(old * keep, old))
+                new = minimum(new, maximum(old, price) * MOST_PRICE_RISE)
+            store(point.duals, step, column, new)
         for column in range(0, scratch.shape[1], WIDTH):
             amount, upper_slack, lower_dual, upper_dual = _state(point, step, column)
             d_amount, d_slack, d_lower, d_upper = _moves(network, point, direction, step, column)
@@ -326,20 +350,17 @@ def advance(
             held_slack = maximum(new_slack, minimum(upper_slack * keep, most))
             store(point.amount, step, column, raised - (held_slack - new_slack))
             store(point.upper_slack, step, column, held_slack)
-            store(
-                point.lower_dual,
-                step,
-                column,
-                maximum(lower_dual + d_lower * dual, lower_dual * keep),
-            )
-            store(
-                point.upper_dual,
-                step,
-                column,
-                maximum(upper_dual + d_upper * dual, upper_dual * keep),
-            )
-        for column in range(0, point.duals.shape[1], WIDTH):
-            _add(point.duals, step, column, load(direction.duals, step, column) * dual)
+            below = maximum(lower_dual + d_lower * dual, lower_dual * keep)
+            above = maximum(upper_dual + d_upper * dual, upper_dual * keep)
+            if price:
+                # A limit's dual rises no further than the prices that were reached call for.
+                margin = _earned(network, point.duals, step, column) - _cost(network, step, column)
+                below, above = (
+                    minimum(below, maximum(above - margin, lower_dual)),
+                    minimum(above, maximum(below + margin, upper_dual)),
+                )
+            store(point.lower_dual, step, column, below)
+            store(point.upper_dual, step, column, above)
 
 
 @kernel

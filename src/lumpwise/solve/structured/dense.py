@@ -110,7 +110,7 @@ def add_solution(
 ) -> None:
     """out[step] += root.T @ root @ given[0], reading the packed root once.
 
-    Meanwhile the root at `following` is fetched, as the processor foresees no backward sweep.
+    Meanwhile the root at `following` is prefetched.
     """
     for row in range(size):
         lanes = broadcast(0.0)

@@ -20,10 +20,17 @@ from lumpwise.solve.linking import (
     variable_sizes,
 )
 
+Solver = Callable[[Array, Array], list[Array]]
+
 # A start keeps this share of each variable's and row's range from its limits, if it can.
 MARGIN = 0.03
 # A limit that no feasible point leaves by this share of its range is an equality.
 _TIGHT = 1e-8
+# MW by which an equality yields for each EUR/MW that its dual moves, as equalities may repeat.
+_EQUALITY_COMPLIANCE = 1e-10
+# The trust region: a slack may shrink by this share of itself, or grow by this multiple.
+_SHRINK, _GROW = 0.85, 20.0
+_STIFFENINGS = 2
 
 
 class FirstStage:
@@ -65,9 +72,7 @@ class FirstStage:
         x[self.free] += point / self.size
         return x
 
-    def factor(
-        self, barrier: Array, hessian: sparse.coo_array, compliance: Array
-    ) -> Callable[[Array, Array], list[Array]]:
+    def factor(self, barrier: Array, hessian: sparse.coo_array, compliance: Array) -> Solver:
         """Factor the Newton system, and return its solver for right-hand sides (p, q):
 
             (diag(barrier) + T' hessian T) dx - A' dy = p,    A dx + diag(compliance) dy = q
@@ -102,6 +107,75 @@ class FirstStage:
         blocks = [[self.to_mw, -sparse.eye_array(assets)], [-self.matrix, None]]
         below = sparse.block_array(blocks, format="coo")
         return below.row + count + assets, below.col, below.data
+
+
+class NewtonSystem:
+    """The first stage's Newton equations at one point, with the scenarios eliminated.
+
+    `slack` and `dual` are those of the lower limits, the upper limits and the inequalities.
+    `curvature`, by asset, is the part of the hessian's diagonal that needs no move of prices.
+    """
+
+    def __init__(
+        self,
+        stage: FirstStage,
+        hessian: sparse.coo_array,
+        curvature: Array,
+        slack: Array,
+        dual: Array,
+    ) -> None:
+        self.stage, self.hessian, self.slack, self.dual = stage, hessian, slack, dual
+        self.count = count = len(stage.start)
+        self.above = stage.matrix @ slack[:count] - stage.floor
+        self.own = np.pad(np.tile(stage.touches.T @ curvature, 2), (0, stage.inequalities))
+        self.solver = self._factor(dual / slack)
+
+    def rough_step(self, gain: Array, targets: Array) -> Array:
+        """The variables' Newton step, cut off at the trust region."""
+        step = self._solve(self.solver, self.dual / self.slack, gain, targets)[0][: self.count]
+        low, high = self.slack[: self.count], self.slack[self.count : 2 * self.count]
+        return np.clip(step, -np.minimum(low, _GROW * high), np.minimum(high, _GROW * low))
+
+    def moves(self, gain: Array, targets: Array, may_lag: bool) -> tuple[Array, Array]:
+        """The moves of the slacks, and of their duals followed by those of the equalities.
+
+        `gain` is what each variable earns beyond its cost, and `targets` the products aimed at.
+        A capacity that changes by orders of magnitude blocks the step in all its columns. So with
+        `may_lag`, a proximal term holds each slack near the trust region, and no dual overshoots.
+        """
+        stiffness, limits = self.dual / self.slack, slice(2 * self.count)
+        d_slack, d_dual = self._solve(self.solver, stiffness, gain, targets)
+        if not may_lag:
+            return d_slack, d_dual
+        for _ in range(_STIFFENINGS):
+            excess = -d_slack / self.slack / _SHRINK
+            excess[limits] = np.maximum(excess, d_slack / self.slack / _GROW)[limits]
+            if excess.max() < 1.1 / _SHRINK:
+                break
+            stiffness = stiffness + np.maximum(excess - 1, 0) * (stiffness + self.own)
+            d_slack, d_dual = self._solve(self._factor(stiffness), stiffness, gain, targets)
+        paired = slice(len(self.dual))
+        d_dual[paired] = np.maximum(d_dual[paired], -0.9 * self.dual)
+        return d_slack, d_dual
+
+    def _factor(self, stiffness: Array) -> Solver:
+        low, high, rows = np.split(stiffness, [self.count, 2 * self.count])
+        compliance = np.full(len(self.stage.floor), _EQUALITY_COMPLIANCE)
+        compliance[: len(rows)] = 1 / rows
+        return self.stage.factor(low + high, self.hessian, compliance)
+
+    def _solve(
+        self, solver: Solver, stiffness: Array, gain: Array, targets: Array
+    ) -> tuple[Array, Array]:
+        """Each dual moves by `force - stiffness x d_slack`."""
+        limits, rows = slice(2 * self.count), slice(2 * self.count, None)
+        pull, inequalities = targets / self.slack, self.stage.inequalities
+        force, shortfall = pull - self.dual, -self.above
+        shortfall[:inequalities] += (self.slack + force / stiffness)[rows]
+        step, d_rows = solver(gain + np.subtract(*np.split(pull[limits], 2)), shortfall)
+        d_limits = np.append(step, -step)
+        d_slack = np.append(d_limits, (force[rows] - d_rows[:inequalities]) / stiffness[rows])
+        return d_slack, np.append(force[limits] - stiffness[limits] * d_limits, d_rows)
 
 
 def _find_interior(decisions: Decisions, near: Array) -> tuple[Array, Array, Array, Array]:

@@ -9,11 +9,10 @@ and a draw from its base year's. Each plant that clearly loses or gains at them 
 limit that it is heading for.
 
 Among millions of variables, a few always block the textbook step. Here they lag instead: each keeps
-30% of its distance from its limit, and the next iteration removes the imbalance. Until the error is
-below 1e-6, the barrier is not lowered below a share of that imbalance or of the duality gap. This
-has no proof of convergence, so a solve that stalls starts again with shorter steps and more
-damping, and lastly with textbook ones. The method aims at a relative error of 1e-10 and accepts
-2e-7.
+20% of its distance from its limit, and the next iteration removes the imbalance. The barrier is not
+lowered below a share of that imbalance or of the duality gap. This has no proof of convergence, so
+a solve that stalls starts again with shorter steps and more damping, and lastly with textbook ones.
+The method aims at a relative error of 1e-10 and accepts 2e-7.
 """
 
 import logging
@@ -27,7 +26,8 @@ from scipy import sparse
 from lumpwise.errors import SolveError
 from lumpwise.model.system import Array
 from lumpwise.solve.structured.block import Block
-from lumpwise.solve.structured.first_stage import NO_DECISIONS, FirstStage
+from lumpwise.solve.structured.columns import MOST_CORRECTION
+from lumpwise.solve.structured.first_stage import NO_DECISIONS, FirstStage, NewtonSystem
 from lumpwise.solve.structured.reports import Measures
 
 logger = logging.getLogger(__name__)
@@ -42,15 +42,20 @@ _ALWAYS_COUPLED = 64
 # An asset may be left out of the Schur complement within this share of its span from a limit.
 # Each run of `_WAVERING` iterations without progress moves on to the next share.
 _NEAR_LIMIT = (0.2, 0.002, 0.0)
-_WAVERING = 8
+_WAVERING = 20
 # An asset stays coupled once a step would move its reduced cost by this multiple of itself.
 _MISJUDGED = 3
+# At first no asset is coupled: until a step is this short, or the products are this share of cost.
+_SHORT_STEP, _EARLY = 0.55, 0.05
+# The products' sum stays above these shares of the imbalance's worth and of the duality gap. It may
+# rise by the third factor to do so for the gap.
+_IMBALANCE, _GAP, _RISE = 0.01, 0.2, 3.0
+# Prices no longer lag once the products are below this share of cost.
+_SETTLED = 1e-5
 _TO_BOUNDARY = 0.995
 _PATIENCE = 3
-# Below this error, an imbalance is more likely rounding than a step that overshot.
-_LATE = 1e-6
-# MW by which an equality yields for each EUR/MW that its dual moves, as equalities may repeat.
-_EQUALITY_COMPLIANCE = 1e-10
+# Below this error, an imbalance or a gap may be rounding, and counts for only this share.
+_LATE, _LATE_SHARE = 1e-6, 0.1
 
 
 class ByPeriod(list[Any]):
@@ -108,7 +113,7 @@ class Strategy(NamedTuple):
 # Among millions of variables a few always block the step. Letting them lag more than halves the
 # iterations, but has no proof of convergence, so the textbook rule stands behind it.
 STRATEGIES = (
-    Strategy(0.15, 0.3, 150),
+    Strategy(0.3, 0.2, 150),
     Strategy(0.02, 0.3, 240, start=10, damping=1e-6),
     Strategy(0, 0, 600, start=100, damping=1e-5),
 )
@@ -198,6 +203,7 @@ class _Path:
         self.drift, self.may_settle = np.full(count, np.inf), np.ones(count, bool)
         couples_all = len(stage.offset_mw) <= _ALWAYS_COUPLED or strategy != STRATEGIES[0]
         self.near_limit = [0.0] if couples_all else list(_NEAR_LIMIT)
+        self.is_early = not couples_all
 
     def follow(self, tolerance: float, enough: Callable[[Outcome], bool]) -> tuple[Outcome, bool]:
         best = outcome = self._outcome(0)
@@ -224,7 +230,7 @@ class _Path:
             if self._has_stalled(best, previous, outcome, tolerance):
                 break
             try:
-                self._iterate(is_late=best.error < _LATE)
+                self._iterate(outcome, is_late=best.error < _LATE)
             except np.linalg.LinAlgError:
                 break
         return best, False
@@ -254,34 +260,38 @@ class _Path:
         stage, self.measures = self.stage, measures
         self.row_rent = stage.duals_to_x @ self.dual[self.rows]
         self.reduced_cost = stage.cost - stage.rent_to_x @ measures.rent - self.row_rent
-        self.above = stage.matrix @ self.slack[self.lows] - stage.floor
 
     def _outcome(self, iteration: int) -> Outcome:
         stage, measures, point = self.stage, self.measures, self.slack[self.lows]
         fixed, net = float(stage.constant + stage.cost @ point), self.reduced_cost
         cost = measures.cost + fixed
         forgone = np.maximum(net * point, -net * self.slack[self.highs]).sum()
-        bound = measures.bound + fixed - forgone - self.dual[self.rows] @ self.above
+        above = stage.matrix @ point - stage.floor
+        bound = measures.bound + fixed - forgone - self.dual[self.rows] @ above
         gross = abs(measures.cost) + abs(fixed) + 0.01 * self.price * self.energy
         error = (abs(cost - bound) + self.price * measures.imbalance) / gross
         figures = map(float, (cost, bound, error, gross))
         return Outcome._make([stage.decisions_at(point), *figures, iteration])
 
-    def _iterate(self, is_late: bool) -> None:
+    def _iterate(self, outcome: Outcome, is_late: bool) -> None:
         measures, reduced_cost = self.measures, self.reduced_cost
         pairs = measures.pairs + self.weight * self.slack.size
         mean = float(measures.complementarity + self.slack @ self.dual[self.paired]) / pairs
+        self.is_early &= measures.complementarity > _EARLY * outcome.gross
         affine = self._predictor()
         primal, dual = affine.usual
         foreseen = mean + float(affine.complementarity @ [primal, dual, primal * dual]) / pairs
         target = mean * min(max((max(foreseen, 0) / mean) ** 2, 0.02), 0.5)
-        if not is_late:
-            # Products that vanish long before the imbalance and gap leave no room to close them.
-            imbalance, gap = self.price * measures.imbalance, measures.cost - measures.bound
-            target = max(target, min(mean, max(0.03 * imbalance, 0.1 * gap) / pairs))
+        # Products that vanish long before the imbalance and gap leave no room to close them.
+        share = (_LATE_SHARE if is_late else 1.0) / pairs
+        imbalance = _IMBALANCE * share * self.price * measures.imbalance
+        gap = _GAP * share * max(measures.cost - measures.bound, outcome.cost - outcome.bound)
+        target = max(target, min(mean, imbalance), min(_RISE * mean, gap))
         trust = min(primal, dual)
-        targets = self.weight * target - trust * affine.slack * affine.dual[self.paired]
-        move = self._direction(target, trust, targets)
+        correction = -trust * affine.slack * affine.dual[self.paired]
+        correction = np.minimum(correction, MOST_CORRECTION * self.slack * self.dual[self.paired])
+        move = self._direction(target, trust, self.weight * target + correction)
+        self.is_early &= min(move.usual) > _SHORT_STEP
 
         # Overshooting is not worth its imbalance for a step that is hardly longer.
         is_clear = (move.worst >= 0.7 * move.usual).all()
@@ -289,7 +299,8 @@ class _Path:
         keep = 0.0 if is_clear else self.strategy.keep
         self.slack = self.slack + primal * move.slack
         self.dual = self.dual + dual * move.dual
-        self._measure(self._sum(Block.advance, primal, dual, keep))
+        prices_lag = keep > 0 and measures.complementarity > _SETTLED * outcome.gross
+        self._measure(self._sum(Block.advance, primal, dual, keep, prices_lag))
         self.drift = np.abs(self.reduced_cost - reduced_cost)
 
     def _predictor(self) -> _Move:
@@ -299,7 +310,7 @@ class _Path:
         drift = affine.usual[1] * affine.drift
         is_left_out = self.stage.touches.T @ ~self.coupled > 0
         misjudged = is_left_out & (drift > _MISJUDGED * np.abs(self.reduced_cost))
-        if not misjudged.any():
+        if self.is_early or not misjudged.any():
             return affine
         self.may_settle &= ~misjudged
         self.drift = np.maximum(self.drift, drift)
@@ -315,7 +326,7 @@ class _Path:
         near = np.where(net > 0, self.slack[self.lows], self.slack[self.highs]) / stage.span
         is_held = np.abs(net) > np.maximum(3 * self.drift, 0.05 * np.abs(stage.cost))
         is_held &= self.may_settle & (near < self.near_limit[0])
-        self.coupled = stage.touches @ ~is_held > 0
+        self.coupled = stage.touches @ ~(is_held | self.is_early) > 0
         own = ByPeriod(map(np.flatnonzero, self._by_period(self.coupled)))
         schurs = sum_by_period(self.blocks, self.blocks.map_blocks(Block.factor, own))
         if not len(net):
@@ -324,37 +335,25 @@ class _Path:
         every = np.arange(len(curvature))
         places = np.append(coupled[schur.row], every), np.append(coupled[schur.col], every)
         values = np.append(schur.data * (1 + 1e-13 * (schur.row == schur.col)), curvature)
-        ratio = self.dual[self.paired] / self.slack
-        barrier = ratio[self.lows] + ratio[self.highs]
-        compliance = np.full(len(stage.floor), _EQUALITY_COMPLIANCE)
-        compliance[: stage.inequalities] = 1 / ratio[self.rows]
         hessian = sparse.coo_array((values, places), shape=(len(every), len(every)))
-        self.solve = stage.factor(barrier, hessian, compliance)
+        self.newton = NewtonSystem(stage, hessian, curvature, self.slack, self.dual[self.paired])
 
     def _direction(self, product: float, second_order: float, targets: Array) -> _Move:
         stage, slack, dual = self.stage, self.slack, self.dual[self.paired]
         rent = self._sum(Block.newton_rhs, product, second_order)
-        step = d_rows = np.zeros(0)
+        d_slack = d_dual = np.zeros(0)
         if len(stage.start):
-            pull = targets / slack
-            push = pull[self.lows] - pull[self.highs] - stage.cost + self.row_rent
-            push += stage.rent_to_x @ rent
-            shortfall = -self.above
-            shortfall[: stage.inequalities] += (targets / dual)[self.rows]
+            gain = stage.rent_to_x @ rent + self.row_rent - stage.cost
+            may_lag = self.strategy.keep > 0
             if self.coupled.any():
-                drifting = ~self.coupled * (stage.to_mw @ self.solve(push, shortfall)[0])
+                drifting = ~self.coupled * (stage.to_mw @ self.newton.rough_step(gain, targets))
                 response = self._sum(Block.rent_response, self._by_period(drifting))
-                push += stage.rent_to_x @ (self.coupled * response)
-            step, d_rows = self.solve(push, shortfall)
-        change = self._by_period(stage.to_mw @ step)
+                gain += stage.rent_to_x @ (self.coupled * response)
+            d_slack, d_dual = self.newton.moves(gain, targets, may_lag)
+        change = self._by_period(stage.to_mw @ d_slack[self.lows])
         tests = self.blocks.map_blocks(Block.recover_direction, change, self.strategy.overshoot)
 
-        limits = slice(2 * len(step))
-        d_slack = np.concatenate([step, -step])
-        d_dual = (targets[limits] - dual[limits] * d_slack) / slack[limits] - dual[limits]
-        d_dual = np.append(d_dual, d_rows)
         d_paired = d_dual[self.paired]
-        d_slack = np.append(d_slack, ((targets - slack * d_paired) / dual - slack)[self.rows])
         own = [np.max(-d_slack / slack, initial=0), np.max(-d_paired / dual, initial=0)]
         worst, usual = (
             _TO_BOUNDARY / np.vstack([own, [_TO_BOUNDARY] * 2, *used]).max(axis=0)
