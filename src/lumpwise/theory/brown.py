@@ -200,12 +200,20 @@ class LongRun(NamedTuple):
 
 
 def critical_subsidy(market: Market) -> float:
-    """tau-tilde, in EUR/MW: with any more, the subsidised entrant wins (Proposition 2)."""
+    """tau-tilde, in EUR/MW: with any more, the subsidised entrant wins (Proposition 2).
+
+    Args:
+        market: The model's parameters.
+    """
     return _critical_subsidy(market, tuple(market.entrants[: market.needed]))
 
 
 def winning_subsidy(market: Market) -> float:
-    """tau-tilde + epsilon: the least subsidy with which the subsidised entrant wins."""
+    """tau-tilde + epsilon: the least subsidy with which the subsidised entrant wins.
+
+    Args:
+        market: The model's parameters.
+    """
     return math.nextafter(critical_subsidy(market), math.inf)
 
 
@@ -214,6 +222,11 @@ def equilibrium(market: Market, subsidy: float = 0.0, *, absent: str | None = No
 
     The price is the lowest at which a loser breaks even. The subsidy counts towards that, so it can
     lower the price without winning: the paper overlooks this.
+
+    Args:
+        market: The model's parameters.
+        subsidy: EUR for each MW that the subsidised entrant sells.
+        absent: The name of an entrant that takes no part.
     """
     if not 0 <= subsidy < math.inf:
         raise InputError(f"The subsidy must be finite and not negative, but is {subsidy:g}.")
@@ -256,6 +269,9 @@ def lowers_earnings(market: Market) -> bool:
     """Assumption 3: no unit that stays earns more for energy once the subsidised one has entered.
 
     Propositions 5 and 8 and Corollary 1 rest on it. The equilibrium does not.
+
+    Args:
+        market: The model's parameters.
     """
     before, after = equilibrium(market), equilibrium(market, winning_subsidy(market))
     staying = before.procured_mw.keys() & after.procured_mw.keys()
@@ -263,7 +279,12 @@ def lowers_earnings(market: Market) -> bool:
 
 
 def welfare_split(market: Market, subsidy: float) -> WelfareSplit:
-    """The short-run effect of a subsidy, against none (Lemma 3, Propositions 6 and 7)."""
+    """The short-run effect of a subsidy, against none (Lemma 3, Propositions 6 and 7).
+
+    Args:
+        market: The model's parameters.
+        subsidy: EUR for each MW that the subsidised entrant sells.
+    """
     before, after = equilibrium(market), equilibrium(market, subsidy)
     return WelfareSplit(
         capacity_payment_effect_eur=before.capacity_payments_eur - after.capacity_payments_eur,
@@ -279,6 +300,11 @@ def buyer_gain_eur(market: Market, subsidy: float, buyer_share: float) -> float:
 
     By Proposition 4, a buyer prefers entry to no subsidy if this is not negative at the
     `winning_subsidy`.
+
+    Args:
+        market: The model's parameters.
+        subsidy: EUR for each MW that the subsidised entrant sells.
+        buyer_share: The share of consumers that the buyer serves.
     """
     if not 0 < buyer_share < 1:
         raise InputError(f"Section 5 assumes 0 < buyer_share < 1, but it is {buyer_share:g}.")
@@ -288,7 +314,12 @@ def buyer_gain_eur(market: Market, subsidy: float, buyer_share: float) -> float:
 
 
 def best_subsidy(market: Market, buyer_share: float) -> float:
-    """The buyer's choice: just enough to win, or just too little, which is never paid out."""
+    """The buyer's choice: just enough to win, or just too little, which is never paid out.
+
+    Args:
+        market: The model's parameters.
+        buyer_share: The share of consumers that the buyer serves.
+    """
     choices = (critical_subsidy(market), winning_subsidy(market))
     return max(choices, key=lambda subsidy: buyer_gain_eur(market, subsidy, buyer_share))
 
@@ -306,6 +337,15 @@ def long_run(
     """Whether `investor` pays zeta to take part (Lemma 6), and the welfare that follows (20).
 
     An outage, of probability rho, takes the surplus of the share omega of consumers.
+
+    Args:
+        market: The model's parameters.
+        subsidy: EUR for each MW that the subsidised entrant sells.
+        investor: The name of an entrant that wins with and without the subsidy.
+        planning_cost_eur: zeta, which it pays before the auction.
+        outage_probability: rho, if it takes part.
+        outage_probability_if_deterred: rho, if it stays out.
+        outage_share: omega.
     """
     _require_safe_winner(market, investor)
     if not 0 < planning_cost_eur < math.inf:

@@ -203,6 +203,10 @@ def opportunity_cost(market: Market, requirement: float) -> float:
 
     With `tradable` rights it is higher, since each MW committed also forgoes rent for the line.
     With `tradable_if_committed` it is the lower one of Lemmas 6 and 8, and may be negative.
+
+    Args:
+        market: The model's parameters.
+        requirement: The capacity that the regulator asks for.
     """
     require(
         0 <= requirement <= 1,
@@ -222,6 +226,11 @@ def equilibrium(market: Market, requirement: float, capacity_cap: float) -> Equi
     """Lemmas 1 and 2: all of the requirement is committed, or only what cannot be exported.
 
     The price is the cap, except where competitive suppliers meet the requirement.
+
+    Args:
+        market: The model's parameters.
+        requirement: The capacity that the regulator asks for.
+        capacity_cap: The cap on the capacity price.
     """
     require(
         0 <= capacity_cap < math.inf,
@@ -253,6 +262,9 @@ def regulators_choice(market: Market) -> RegulatorsChoice:
 
     Under `tradable` rights imports already cover every shortfall, so no market is worth paying for.
     Under `tradable_if_committed` the best requirement is the highest that the rent alone pays for.
+
+    Args:
+        market: The model's parameters.
     """
     floor, requirement = market.non_exportable, 1.0
     if market.rights == "fixed":
@@ -280,6 +292,9 @@ def imported_spike_welfare(market: Market) -> float:
     """Welfare if the energy cap is raised to the foreign price, with no capacity market (Lemma 5).
 
     Equation (10) has the monopolist sell all its capacity. It can sell only demand plus exports.
+
+    Args:
+        market: The model's parameters.
     """
     require(
         not market.competitive,

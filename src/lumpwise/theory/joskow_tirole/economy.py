@@ -105,7 +105,17 @@ def allocate(
     sensitive_price: ArrayLike | None = None,
     sensitive_share: ArrayLike = 1.0,
 ) -> Allocation:
-    """Serve in merit order what consumers take at these prices, and add up welfare."""
+    """Serve in merit order what consumers take at these prices, and add up welfare.
+
+    Args:
+        economy: The states, demand and technologies.
+        retail_price: What insensitive consumers pay, in EUR/MWh.
+        spot_price: EUR/MWh by state.
+        capacity_mw: By technology, in merit order.
+        served_share: By state: the share of insensitive demand that is not cut off.
+        sensitive_price: By state: what sensitive consumers pay, if not the spot price.
+        sensitive_share: By state: the share of sensitive demand that is not cut off.
+    """
     spot, capacity = np.asarray(spot_price, float), np.asarray(capacity_mw, float)
     share = np.broadcast_to(np.asarray(served_share, float), spot.shape)
     paid = spot if sensitive_price is None else np.asarray(sensitive_price, float)

@@ -43,6 +43,11 @@ def obligation(
 
     The cap defaults to the optimum's price in the lowest of them. Plants must run when the optimum
     needs them, even below their marginal cost (footnote 32).
+
+    Args:
+        economy: The states, demand and technologies.
+        market_power_states: In how many of the highest states sellers have market power.
+        price_cap: EUR/MWh.
     """
     states = len(economy.hours)
     require(

@@ -17,6 +17,9 @@ def second_best(economy: Economy) -> Allocation:
 
     Welfare may have several peaks in the retail price, since a low price and rationing each make
     the other look right. So ever finer scans find the roots of (6), and the best is returned.
+
+    Args:
+        economy: The states, demand and technologies.
     """
 
     @cache
@@ -51,6 +54,10 @@ def best_at_retail_price(economy: Economy, retail_price: float) -> Allocation:
 
     Each further MW goes to the technology that would earn most on it at the prices that consumers
     are then willing to pay. As those fall, the best technology moves up the merit order.
+
+    Args:
+        economy: The states, demand and technologies.
+        retail_price: What insensitive consumers pay, in EUR/MWh.
     """
     cost = economy.marginal_cost
     mw, willingness = _inverse_demands(economy, retail_price)

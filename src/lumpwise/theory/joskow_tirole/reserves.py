@@ -100,13 +100,23 @@ class Operation:
 
 
 def reserve_ratios(grid: Grid) -> tuple[float, float]:
-    """r_L and r_H: reserves as a share of load when load is shed, and off peak."""
+    """r_L and r_H: reserves as a share of load when load is shed, and off peak.
+
+    Args:
+        grid: The costs and risks of the system.
+    """
     tightest = grid.load_factor_at_shedding()
     return 1 / tightest - 1, 1 / brentq(grid.rent, 1e-100, tightest, xtol=1e-15) - 1
 
 
 def operate(grid: Grid, capacity_mw: float, demand_mw: ArrayLike) -> Operation:
-    """Figure 3: as demand grows, reserves are shed first, and then load."""
+    """Figure 3: as demand grows, reserves are shed first, and then load.
+
+    Args:
+        grid: The costs and risks of the system.
+        capacity_mw: The capacity installed.
+        demand_mw: By state.
+    """
     demand = np.asarray(demand_mw, float)
     require(
         0 < capacity_mw < np.inf and (demand >= 0).all(),
@@ -133,7 +143,14 @@ def operate(grid: Grid, capacity_mw: float, demand_mw: ArrayLike) -> Operation:
 def optimal_capacity_mw(
     grid: Grid, fixed_cost: float, demand_mw: ArrayLike, hours: ArrayLike = 1.0
 ) -> float:
-    """The capacity whose rents pay `fixed_cost`, in EUR/MW for all the hours: equation (12)."""
+    """The capacity whose rents pay `fixed_cost`, in EUR/MW for all the hours: equation (12).
+
+    Args:
+        grid: The costs and risks of the system.
+        fixed_cost: EUR/MW.
+        demand_mw: By state.
+        hours: The length of each state.
+    """
     demand, weight = np.broadcast_arrays(
         np.array(demand_mw, float, ndmin=1), np.array(hours, float)
     )

@@ -34,6 +34,11 @@ class CappedMarket:
 
 
 def competitive_prices(economy: Economy) -> CompetitivePrices:
+    """p_1* and p_2*: the off-peak and peak prices at which both technologies break even.
+
+    Args:
+        economy: The states, demand and technologies.
+    """
     require(
         len(economy.hours) == len(economy.marginal_cost) == 2,
         "there are two states and two technologies (section 2.4)",
@@ -63,6 +68,9 @@ def interruption_threshold(economy: Economy) -> float:
 
     The paper only brackets it. Equating their net surplus in the two regimes gives
     (p* + sqrt(f_1) a_2 / b) / (1 + sqrt(f_1)).
+
+    Args:
+        economy: The states, demand and technologies.
     """
     mean = competitive_prices(economy).mean
     weight = np.sqrt(economy.hours[0] / economy.hours.sum())
@@ -71,7 +79,11 @@ def interruption_threshold(economy: Economy) -> float:
 
 
 def optimum(economy: Economy) -> Allocation:
-    """The second best in closed form, where it has both technologies."""
+    """The second best in closed form, where it has both technologies.
+
+    Args:
+        economy: The states, demand and technologies.
+    """
     peak = competitive_prices(economy).peak
     interrupted = economy.insensitive_mw.any() and peak > interruption_threshold(economy)
     return _checked(economy, _cleared(economy, peak, bool(interrupted)))
@@ -81,6 +93,9 @@ def zonal_rationing_equilibria(economy: Economy) -> dict[str, Allocation]:
     """Retail equilibria when the operator cuts off whole zones, after the fact (Proposition 3).
 
     The keys are `no_rationing`, at the retail price p*, and `rationing`, at p_1*.
+
+    Args:
+        economy: The states, demand and technologies.
     """
     prices = competitive_prices(economy)
     holds = {
@@ -95,7 +110,12 @@ def zonal_rationing_equilibria(economy: Economy) -> dict[str, Allocation]:
 
 
 def cournot(economy: Economy, firms: int) -> Allocation:
-    """The equilibrium of equation (9): `firms` own the peakers, and no one is rationed."""
+    """The equilibrium of equation (9): `firms` own the peakers, and no one is rationed.
+
+    Args:
+        economy: The states, demand and technologies.
+        firms: How many own the peakers.
+    """
     market = _checked(economy, _cleared(economy, _cournot_price(economy, firms)))
     baseload, peakers = market.capacity_mw
     without_one_firm = baseload + peakers * (firms - 1) / firms
@@ -123,6 +143,14 @@ def capped(
     Below p_2* no peaker is built, and rolling blackouts cut all peak demand in proportion, unless
     a regulated `obligation` pays the difference. It restores the optimum only if baseload is paid
     too, and sensitive consumers pay too.
+
+    Args:
+        economy: The states, demand and technologies.
+        firms: How many own the peakers.
+        price_cap: EUR/MWh.
+        obligation: Whether a regulated capacity obligation makes up for the cap.
+        baseload_eligible: Whether baseload is paid for its capacity too.
+        sensitive_pay: Whether sensitive consumers pay for capacity too.
     """
     prices = competitive_prices(economy)
     require(
@@ -148,7 +176,13 @@ def capped(
 
 
 def unregulated_obligation(economy: Economy, firms: int, price_cap: float) -> CappedMarket:
-    """The firms choose how many capacity contracts to sell, and undo the cap (Proposition 5)."""
+    """The firms choose how many capacity contracts to sell, and undo the cap (Proposition 5).
+
+    Args:
+        economy: The states, demand and technologies.
+        firms: How many own the peakers.
+        price_cap: EUR/MWh.
+    """
     require(
         not economy.insensitive_mw.any(),
         "all consumers are price-sensitive (Proposition 5)",
@@ -173,6 +207,9 @@ def monopoly_equilibria(economy: Economy) -> dict[str, Allocation]:
 
     The keys are `no_rationing`, `kinked` and `rationing`: points A, C and B of Figure 1. There may
     be none, one or two. Each is the monopolist's best price of all, not only of its own branch.
+
+    Args:
+        economy: The states, demand and technologies.
     """
     prices = competitive_prices(economy)
     kink = float(economy.voll(prices.mean)[1])

@@ -60,7 +60,13 @@ class Outcome(NamedTuple):
 
 
 def outcome(market: Market, regime: Regime, capacity: float) -> Outcome:
-    """What follows from a capacity that is paid its supply price."""
+    """What follows from a capacity that is paid its supply price.
+
+    Args:
+        market: The model's parameters.
+        regime: Who pays for capacity.
+        capacity: k, the capacity installed.
+    """
     figures = {name: values.item() for name, values in outcomes(market, regime, capacity).items()}
     if math.isnan(figures["welfare"]):
         raise NoRetailEquilibriumError(capacity)
@@ -68,7 +74,11 @@ def outcome(market: Market, regime: Regime, capacity: float) -> Outcome:
 
 
 def market_capacity(market: Market) -> float:
-    """What investors build without a capacity market: the rent covers the fixed cost (5)."""
+    """What investors build without a capacity market: the rent covers the fixed cost (5).
+
+    Args:
+        market: The model's parameters.
+    """
 
     def pays(capacity: Array) -> NDArray[np.bool_]:
         return scarcity_rent(market, capacity) > market.fixed_cost
@@ -77,7 +87,11 @@ def market_capacity(market: Market) -> float:
 
 
 def first_best(market: Market) -> Outcome:
-    """The outcome without the cap or the retailers' market power (4)."""
+    """The outcome without the cap or the retailers' market power (4).
+
+    Args:
+        market: The model's parameters.
+    """
     ideal = replace(market, price_cap=math.inf, retailers=math.inf)
     return outcome(ideal, "energy_only", market_capacity(ideal))
 
@@ -86,6 +100,10 @@ def optimum(market: Market, regime: Regime) -> Outcome:
     """The capacity of highest welfare under a regime, among those that a buyer can bring about.
 
     Welfare need not be concave or smooth, so the search zooms in on the peaks of a grid.
+
+    Args:
+        market: The model's parameters.
+        regime: Who pays for capacity.
     """
     grid = np.linspace(market_capacity(market), market.largest_useful_capacity, _COARSE_POINTS)
 
@@ -115,6 +133,10 @@ def retailer_equilibria(market: Market, regime: Regime) -> list[Outcome]:
 
     They cannot make investors build less than `market_capacity`, which is an equilibrium, at a
     price of 0, if they want no more.
+
+    Args:
+        market: The model's parameters.
+        regime: Who pays for capacity.
     """
     least, most = market_capacity(market), market.largest_useful_capacity
     levels = [market.marginal_cost, market.highest_price, market.highest_price + market.penalty]
@@ -142,6 +164,10 @@ def equilibrium(market: Market, regime: Regime) -> Outcome:
     """Where a regime ends up. A single buyer maximises welfare.
 
     The paper leaves open which of several equilibria retailers pick: here, the most profitable.
+
+    Args:
+        market: The model's parameters.
+        regime: Who pays for capacity.
     """
     if regime == "energy_only":
         return outcome(market, regime, market_capacity(market))
@@ -151,7 +177,11 @@ def equilibrium(market: Market, regime: Regime) -> Outcome:
 
 
 def equilibria(market: Market) -> dict[Regime, Outcome]:
-    """The equilibrium of each regime that has one in this market."""
+    """The equilibrium of each regime that has one in this market.
+
+    Args:
+        market: The model's parameters.
+    """
     found = {}
     for regime in REGIMES:
         if regime not in COURNOT_ONLY or math.isfinite(market.retailers):

@@ -102,14 +102,25 @@ class Trade(NamedTuple):
 
 
 def scarcity_rent(market: Market, capacity: ArrayLike, charge: ArrayLike = 0.0) -> Array:
-    """phi(k): what a unit of capacity earns (2), if `charge` lowers demand at full output."""
+    """phi(k): what a unit of capacity earns (2), if `charge` lowers demand at full output.
+
+    Args:
+        market: The model's parameters.
+        capacity: k, the capacity installed.
+        charge: The part of the capacity price that is added to the cost of a sale.
+    """
     shift = market.wholesale_slope * np.asarray(capacity) + np.asarray(charge)
     excess = market.demand.excess
     return excess(shift + market.marginal_cost) - excess(shift + market.highest_price)
 
 
 def missing_money(market: Market, capacity: ArrayLike) -> Array:
-    """What the cap takes from the rent of a unit of capacity (6)."""
+    """What the cap takes from the rent of a unit of capacity (6).
+
+    Args:
+        market: The model's parameters.
+        capacity: k, the capacity installed.
+    """
     shift = market.wholesale_slope * np.asarray(capacity)
     return market.demand.excess(shift + market.highest_price)
 
@@ -119,6 +130,11 @@ def supply_price(market: Market, regime: Regime, capacity: ArrayLike) -> Array:
 
     Where the price is passed on, it lowers demand and so the rent. It is then the fixed point of
     Lemma 3.
+
+    Args:
+        market: The model's parameters.
+        regime: Who pays for capacity.
+        capacity: k, the capacity installed.
     """
     share, capacity = _passed_on(market, regime), np.asarray(capacity, float)
     if regime == "energy_only":
@@ -138,7 +154,15 @@ def supply_price(market: Market, regime: Regime, capacity: ArrayLike) -> Array:
 def trade(
     market: Market, regime: Regime, capacity: ArrayLike, price: ArrayLike, intercept: ArrayLike
 ) -> Trade:
-    """The equilibrium of each state, given the capacity and its price. Arguments broadcast."""
+    """The equilibrium of each state, given the capacity and its price. Arguments broadcast.
+
+    Args:
+        market: The model's parameters.
+        regime: Who pays for capacity.
+        capacity: k, the capacity installed.
+        price: The capacity price.
+        intercept: The intercept of inverse demand in each state.
+    """
     capacity, intercept = np.asarray(capacity, float), np.asarray(intercept, float)
     charge = _passed_on(market, regime) * np.asarray(price, float)
     slope = market.wholesale_slope
@@ -168,6 +192,11 @@ def outcomes(market: Market, regime: Regime, capacity: ArrayLike) -> dict[str, A
     """The fields of `equilibrium.Outcome` at each capacity, which is paid its supply price.
 
     All but the capacity and its price are NaN where retailers have no equilibrium (Lemma 8).
+
+    Args:
+        market: The model's parameters.
+        regime: Who pays for capacity.
+        capacity: k, the capacity installed.
     """
     capacity = np.atleast_1d(np.asarray(capacity, float))
     if not np.all((capacity > 0) & np.isfinite(capacity)):
@@ -221,6 +250,11 @@ def demand_price(market: Market, regime: Regime, capacity: ArrayLike) -> Array:
 
     `decentralised`: the rise in their joint profit (12), plus the penalty that it saves them.
     `price_taking`: what one retailer would gain from that unit, with its rivals' sales as given.
+
+    Args:
+        market: The model's parameters.
+        regime: Who pays for capacity.
+        capacity: k, the capacity installed.
     """
     if regime not in PENALISED:
         raise InputError(f"Retailers buy capacity only under {' and '.join(PENALISED)}.")
@@ -241,7 +275,13 @@ def demand_price(market: Market, regime: Regime, capacity: ArrayLike) -> Array:
 
 
 def bisect(too_low: Callable[[Array], NDArray[np.bool_]], low: ArrayLike, high: ArrayLike) -> Array:
-    """Where `too_low` stops holding, for many brackets at once. It may jump, or be flat."""
+    """Where `too_low` stops holding, for many brackets at once. It may jump, or be flat.
+
+    Args:
+        too_low: True for each point that lies below its root.
+        low: The brackets' lower ends.
+        high: Their upper ends.
+    """
     low, high = np.asarray(low, float), np.asarray(high, float)
     for _ in range(46):
         middle = (low + high) / 2
