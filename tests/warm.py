@@ -16,7 +16,7 @@ _CONTEXT = multiprocessing.get_context("forkserver" if sys.platform == "linux" e
 multiprocessing.set_forkserver_preload(
     [
         *("lumpwise.cli.main", "lumpwise.cli.launch", "lumpwise.api", "lumpwise.report.page"),
-        *("lumpwise.solve.linopy_engine", "lumpwise.solve.structured.engine"),
+        *("lumpwise.solve.highs_engine", "lumpwise.solve.structured.engine"),
         *("snakemake.cli", "snakemake.workflow", "dask.array", "dask.distributed", "netCDF4"),
         *("pypsa", "pyarrow.dataset", "pyogrio", "hypothesis", "pytest"),
     ]

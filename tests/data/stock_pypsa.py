@@ -8,7 +8,7 @@ from lumpwise.data.settings import SystemSettings
 from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
 
-EXACT = SolverSettings(engine="linopy", gap=0)
+EXACT = SolverSettings(engine="highs", gap=0)
 QUIET = pytest.mark.filterwarnings(
     "ignore::DeprecationWarning:pypsa", "ignore::FutureWarning:pypsa"
 )

@@ -17,7 +17,7 @@ from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
 from tests.data.folders import edited, prepared, series, write
 
-EXACT = SolverSettings(engine="linopy", gap=0)
+EXACT = SolverSettings(engine="highs", gap=0)
 
 
 def changed(dataset, **changes):

@@ -11,7 +11,7 @@ from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
 from tests.systems import rich_system
 
-HIGHS = SolverSettings(gap=0, engine="linopy")
+HIGHS = SolverSettings(gap=0, engine="highs")
 LOCAL = JointSettings(workers=1)
 
 

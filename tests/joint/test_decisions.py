@@ -17,8 +17,9 @@ from tests.solve.awkward import awkward_system, remake
 from tests.solve.oracles import PlainDispatch
 from tests.systems import random_system
 
-LINOPY, STRUCTURED = (SolverSettings(engine=name, gap=0) for name in ("linopy", "structured"))
-both_engines = pytest.mark.parametrize("solver", [LINOPY, STRUCTURED], ids=lambda s: s.engine)
+ENGINES = [SolverSettings(engine=name, gap=0) for name in ("linopy", "highs", "structured")]
+LINOPY, _, STRUCTURED = ENGINES
+each_engine = pytest.mark.parametrize("solver", ENGINES, ids=lambda s: s.engine)
 
 
 def with_targets(system, share, cap=None, by_zone=True):
@@ -45,14 +46,14 @@ def test_targets_give_the_best_of_all_plans(seed, share, cap):
         return plain.total_cost(plan) + short.sum() * (cap or 1e12)
 
     best = min(map(cost, plain.every_plan()))
-    for solver in (LINOPY, STRUCTURED):
+    for solver in ENGINES:
         found = solve_decisions([system], decisions, solver=solver)
         assert (found.cost_eur, found.bound_eur) == pytest.approx((best, best), rel=1e-7)
         assert found.status == "optimal"
         assert max_violation_mw(system, found.solutions[0]) < 1e-5
 
 
-@both_engines
+@each_engine
 def test_a_row_dual_is_the_cost_of_a_higher_floor_across_islands(solver):
     system = awkward_system("islands", 1)
     decisions = with_targets(system, 0.93, by_zone=False)
@@ -94,7 +95,7 @@ def test_a_path_over_two_periods_is_the_best_of_all_paths(seed):
     )
     given = {"weights": [2, 3, 3], "periods": [0, 1, 0]}
     systems, hulls = [first, second, first], []
-    for solver in (LINOPY, STRUCTURED):
+    for solver in ENGINES:
         hulls.append(solve_decisions(systems, decisions, "convex_hull", solver=solver, **given))
         found = solve_decisions(systems, decisions, solver=solver, hull=hulls[-1], **given)
         assert (found.cost_eur, found.bound_eur) == pytest.approx((best, best), rel=1e-7)
@@ -118,7 +119,7 @@ def test_engines_agree_on_equalities_and_continuous_capacity(model):
     assert own.x[1] == pytest.approx(own.x[4], abs=1e-6)
 
 
-@both_engines
+@each_engine
 def test_rows_that_no_plan_meets_are_an_error(solver):
     system = random_system(0)
     with pytest.raises(SolveError, match="linking rows"):

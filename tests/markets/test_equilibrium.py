@@ -19,7 +19,7 @@ from tests.joint.weathers import climate_years
 from tests.solve.oracles import PlainDispatch
 from tests.systems import random_system, rich_system, scarf_system, steps
 
-ENGINES = ["linopy", "structured"]
+ENGINES = ["highs", "structured"]
 MARKETS = {
     "inelastic": {"target_scale": 1.15},
     "derated": {"target_scale": 1.1, "derating": "availability", "bidders": ["plants", "storage"]},
@@ -208,4 +208,4 @@ def test_rules_that_an_equilibrium_cannot_honour_are_refused_by_name(rule):
     with pytest.raises(ValidationError, match=f"cannot honour `{name}"):
         CapacityMarket(equilibrium=True, **rule)
     with pytest.raises(InputError, match=f"cannot honour `{name}"):
-        solve_equilibrium(case(1, "linopy"), CapacityMarket(**rule))
+        solve_equilibrium(case(1, "highs"), CapacityMarket(**rule))

@@ -100,7 +100,7 @@ def solved_by_stock_pypsa(feature):
     return system, stock_optimum(network)
 
 
-@pytest.mark.parametrize("engine", ["linopy", "structured"])
+@pytest.mark.parametrize("engine", ["linopy", "highs", "structured"])
 @pytest.mark.parametrize("feature", RICH_FEATURES, ids=lambda feature: feature.name.lower())
 def test_each_feature_costs_what_it_does_in_stock_pypsa(feature, engine):
     system, optimum = solved_by_stock_pypsa(feature)

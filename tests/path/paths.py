@@ -20,7 +20,7 @@ HORIZON = Horizon.of(YEARS, RATE)
 WEIGHTS = [sum(1.05 ** (2030 - y - k) for k in range(n)) for y, n in zip(YEARS, SPANS, strict=True)]
 
 
-def exact(engine="linopy"):
+def exact(engine="highs"):
     return SolverSettings(engine=engine, gap=0)
 
 

@@ -44,6 +44,14 @@ def test_both_engines_find_the_best_of_all_paths(case):
     assert structured.path_cost_eur == pytest.approx(best, rel=1e-6)
 
 
+def test_linopy_finds_the_same_path():
+    systems, _, tables = settled("all states")
+    found = PathProblem.of([systems], HORIZON).solve("discrete", exact("linopy"))[0][0]
+    assert found.path_cost_eur == pytest.approx(
+        total(tables["costs"], "cost_eur", model="discrete")
+    )
+
+
 @pytest.mark.parametrize(
     ("case", "moves"),
     [

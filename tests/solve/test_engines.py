@@ -15,10 +15,12 @@ from tests.systems import random_system, scarf_system, steps
 
 LINOPY = SolverSettings(engine="linopy", gap=0)
 STRUCTURED = SolverSettings(engine="structured", gap=0)
-both_engines = pytest.mark.parametrize("settings", [LINOPY, STRUCTURED], ids=lambda s: s.engine)
+HIGHS = SolverSettings(engine="highs", gap=0)
+ENGINES = [LINOPY, HIGHS, STRUCTURED]
+each_engine = pytest.mark.parametrize("settings", ENGINES, ids=lambda s: s.engine)
 
 
-@both_engines
+@each_engine
 def test_scarf_example_has_the_plan_and_prices_of_the_paper(settings):
     system = scarf_system(60)
     hull, discrete = (solve(system, model, settings) for model in ("convex_hull", "discrete"))
@@ -35,7 +37,7 @@ def test_optimum_is_the_best_of_all_plans(seed):
     system = random_system(seed, zones=2 + seed % 2, periods=6)
     plain = PlainDispatch(system)
     best = min(map(plain.total_cost, plain.every_plan()))
-    for settings in (LINOPY, STRUCTURED):
+    for settings in ENGINES:
         solution = solve(system, "discrete", settings)
         assert (solution.cost_eur, solution.bound_eur) == pytest.approx((best, best), rel=1e-7)
         assert plain.total_cost(solution.change_mw.values) == pytest.approx(best, rel=1e-9)
@@ -44,7 +46,7 @@ def test_optimum_is_the_best_of_all_plans(seed):
 @pytest.mark.parametrize(("seed", "model"), list(enumerate(MODELS)))
 def test_cost_is_that_of_stock_pypsa(seed, model):
     system = random_system(seed)
-    solutions = [solve(system, model, settings) for settings in (LINOPY, STRUCTURED)]
+    solutions = [solve(system, model, settings) for settings in ENGINES]
     network = to_network(system, solutions[0])
     network.optimize(include_objective_constant=True, mip_rel_gap=0, output_flag=False)
     for solution in solutions:
@@ -57,16 +59,20 @@ def test_engines_agree_on_awkward_systems(seed, bend):
     hull = solve(system, "convex_hull", STRUCTURED)
     discrete = solve(system, "discrete", STRUCTURED, hull=hull)
     close = {"rel": 1e-7, "abs": 1e-3}
-    other = solve(system, "discrete", LINOPY)
+    other_hull = solve(system, "convex_hull", LINOPY)
+    other = solve(system, "discrete", LINOPY, hull=other_hull)
     assert discrete.cost_eur == pytest.approx(other.cost_eur, **close)
     # Equal bounds and equal costs are equal total LOC at convex-hull prices.
-    for prices in (hull.price, solve(system, "convex_hull", LINOPY).price):
+    for prices in (hull.price, other_hull.price):
         bound = lagrangian_bound_eur(system, prices, "convex_hull")
         assert bound == pytest.approx(hull.cost_eur, **close)
     assert max(max_violation_mw(system, each) for each in (hull, discrete)) < 1e-5
     if not other.change_mw.equals(discrete.change_mw):
         other = dispatch(system, discrete.change_mw, LINOPY)
     np.testing.assert_allclose(discrete.price, other.price, atol=1e-4)
+    direct = solve(system, "discrete", HIGHS)
+    assert (direct.cost_eur, direct.bound_eur) == pytest.approx((other.cost_eur,) * 2, **close)
+    assert max_violation_mw(system, direct) < 1e-5
 
 
 @pytest.mark.parametrize("bend", BENDS)
@@ -81,7 +87,7 @@ def test_merit_order_prices_are_the_least_optimal_duals(bend):
         assert solution.cost_eur == pytest.approx(plain.total_cost(plan), rel=1e-7, abs=1e-3)
 
 
-@both_engines
+@each_engine
 def test_remainder_retires_only_in_the_continuous_model(settings):
     system = make_system(
         steps([1]),
@@ -100,7 +106,7 @@ def test_remainder_retires_only_in_the_continuous_model(settings):
     assert changes == [-529, -500, -500]
 
 
-@both_engines
+@each_engine
 @pytest.mark.parametrize("model", MODELS)
 def test_system_without_plants_leaves_its_demand_unserved(settings, model):
     system = make_system(steps([2, 3]), ["A"], hours=[2, 3], demand_mw=10.0, voll=100.0)
@@ -138,7 +144,7 @@ def test_a_storage_alone_on_an_island_keeps_its_water_and_can_borrow_none(cost, 
         assert max_violation_mw(system, solution) < 1e-6
 
 
-@both_engines
+@each_engine
 def test_unreachable_final_level_fails_loudly(settings):
     system = remake(random_system(0), initial_mwh=0, final_mwh=9, inflow_mw=0, max_charge_mw=0)
     with pytest.raises(SolveError, match="final level"):
@@ -151,7 +157,7 @@ def test_plan_below_must_run_is_refused():
         dispatch(system, -system.capacity_mw.values)
 
 
-@both_engines
+@each_engine
 def test_loose_gap_reports_a_bound_that_holds(settings):
     system = random_system(5, zones=4)
     optimum = solve(system, "discrete", STRUCTURED).cost_eur
@@ -162,7 +168,7 @@ def test_loose_gap_reports_a_bound_that_holds(settings):
 
 def test_auto_picks_by_size_unless_a_solver_is_named():
     tiny, large = random_system(0), random_system(0, zones=10, periods=100)
-    assert choose_engine(tiny, SolverSettings()) == "linopy"
+    assert choose_engine(tiny, SolverSettings()) == "highs"
     assert choose_engine(large, SolverSettings()) == "structured"
     assert choose_engine(large, SolverSettings(name="gurobi")) == "linopy"
 
@@ -180,9 +186,10 @@ def test_linopy_passes_options_on_and_names_what_went_wrong(changes, error, mess
         solve(random_system(0), "continuous", SolverSettings(**changes))
 
 
-def test_linopy_without_a_plan_at_its_time_limit_fails_loudly():
+@pytest.mark.parametrize("engine", ["linopy", "highs"])
+def test_no_plan_at_the_time_limit_fails_loudly(engine):
     with pytest.raises(SolveError, match="time_limit"):
-        solve(random_system(0), "discrete", SolverSettings(engine="linopy", time_limit=1e-9))
+        solve(random_system(0), "discrete", SolverSettings(engine=engine, time_limit=1e-9))
 
 
 def test_unknown_status_is_no_solution(monkeypatch):

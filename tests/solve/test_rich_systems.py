@@ -79,10 +79,12 @@ def test_a_least_level_out_of_reach_is_named():
 @pytest.mark.parametrize(("zones", "periods"), [(1, 1), (2, 2), (3, 3), (2, 24), (3, 16)])
 def test_all_features_together_have_linopys_whole_units_and_least_prices(zones, periods):
     system = rich_system(periods, zones=zones, periods=periods)
-    found, expected = (solve(system, "discrete", each) for each in (STRUCTURED, LINOPY))
-    assert (found.cost_eur, found.bound_eur) == pytest.approx((expected.cost_eur,) * 2, rel=1e-7)
-    np.testing.assert_allclose(found.price, expected.price, atol=1e-4)
-    assert max_violation_mw(system, found) < 1e-6
+    expected = solve(system, "discrete", LINOPY)
+    for settings in (STRUCTURED, SolverSettings(engine="highs", gap=0)):
+        found = solve(system, "discrete", settings)
+        assert [found.cost_eur, found.bound_eur] == pytest.approx([expected.cost_eur] * 2, rel=1e-7)
+        np.testing.assert_allclose(found.price, expected.price, atol=1e-4)
+        assert max_violation_mw(system, found) < 1e-6
 
 
 @pytest.mark.parametrize("is_exact", [True, False])

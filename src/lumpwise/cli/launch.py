@@ -31,7 +31,7 @@ _ONLY_LOOKING = (
 _SHARED_IMPORTS = ("lumpwise.workflow.checking", "netCDF4", "pyarrow.parquet", "dask.array")
 _JOB_IMPORTS = (
     *("snakemake.iocontainers", "snakemake.logging", "dask.distributed", "pyarrow.dataset"),
-    *("lumpwise.solve.linopy_engine", "lumpwise.solve.structured.engine"),
+    *("lumpwise.solve.highs_engine", "lumpwise.solve.structured.engine"),
     *("snakemake.io", "pandera.backends.pandas.container", "pandera.strategies.pandas_strategies"),
     *("lumpwise.workflow.publishing", "lumpwise.report.page"),
 )

@@ -1,4 +1,4 @@
-"""Solves for one set of decisions over any number of systems, with either engine.
+"""Solves for one set of decisions over any number of systems, with any engine.
 
 A single year is a joint plan of one. The driver merges like plants and decisions, calls the engine,
 proves the bound of a relaxation from its duals alone, and has the workers label their solutions.
@@ -57,7 +57,7 @@ class Driver:
         self.weights = pool.weights if weights is None else np.asarray(weights, float)
         self.periods = [0] * len(self.weights) if periods is None else list(periods)
         chosen, columns = zip(*pool.map(scenarios.choose_engine, settings), strict=True)
-        self.engine = engine or ("linopy" if "linopy" in chosen else "structured")
+        self.engine = engine or selection.common_engine(chosen)
         self.columns = sum(columns)
         self._start: list[Array] | None = None
         self._has_hull = False
@@ -159,11 +159,12 @@ class Driver:
             chosen = {
                 name for name, _ in self.pool.map(scenarios.choose_engine, selection.DEFAULTS)
             }
-            return self._relax(decisions, min(chosen), at_least_prices, ranges, selection.DEFAULTS)
+            default = selection.common_engine(chosen)
+            return self._relax(decisions, default, at_least_prices, ranges, selection.DEFAULTS)
         return Decided(x, row_duals, cost, *judge_bound(cost, gross, bound, 0, None), "lagrangian")
 
     def _search(self, decisions: Decisions, ranges: bool, engine: selection.Engine) -> Decided:
-        if not self._has_hull and engine == "linopy":
+        if not self._has_hull and engine != "structured":
             self._keep_hull(decisions, self._relax(decisions, engine).x)
         elif not self._has_hull:
             # Only its plan and duals are needed, so it is not labelled.
@@ -244,6 +245,10 @@ def _module(engine: selection.Engine) -> Engine:
         from lumpwise.solve import linopy_engine
 
         return linopy_engine
+    if engine == "highs":
+        from lumpwise.solve import highs_engine
+
+        return highs_engine
     from lumpwise.solve.structured import engine as structured
 
     return structured

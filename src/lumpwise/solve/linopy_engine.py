@@ -5,48 +5,43 @@ from typing import Any
 
 import numpy as np
 
-from lumpwise.errors import SolveError
 from lumpwise.model.assets import plan_values
 from lumpwise.model.solution import VARIABLES
 from lumpwise.model.system import Array, System, has_domain
 from lumpwise.solve import solvers
 from lumpwise.solve.optimum import Optimum
-from lumpwise.solve.pool import WorkerState
-from lumpwise.solve.problem import Incumbents, Problem, scenario_of
+from lumpwise.solve.problem import Incumbents, Problem, keep_optimum, system_of
 from lumpwise.solve.two_stage import TwoStageModel, YearPart
 
 
 def relax(problem: Problem, guess: Array | None) -> Array:
     """See `problem.Engine`."""
-    systems, decisions = problem.pool.map(_system), problem.decisions
+    systems, decisions = problem.pool.map(system_of), problem.decisions
     built = TwoStageModel(systems, decisions, problem.weights, problem.periods)
     ending = solvers.run(built.model, problem.settings, threads=problem.threads)
     if ending.condition != "optimal" or ending.values is None:
-        raise _failure(problem, ending.condition)
+        raise problem.failure(ending.condition)
     x = np.clip(built.x_in(ending.values), decisions.lower, decisions.upper)
     each = zip(systems, built.parts, problem.weights, problem.periods, strict=True)
     optima = [
         _read_optimum(system, part, weight, decisions.plan(x, period))
         for system, part, weight, period in each
     ]
-    problem.pool.scatter(_keep, optima)
+    problem.pool.scatter(keep_optimum, optima)
     return x
 
 
 def search(problem: Problem, hull: Array, plans: int) -> Incumbents:
     """See `problem.Engine`. It gives one plan, and leaves its dispatch to the driver."""
     settings, decisions = problem.settings, problem.decisions
-    built = TwoStageModel(problem.pool.map(_system), decisions, problem.weights, problem.periods)
+    built = TwoStageModel(problem.pool.map(system_of), decisions, problem.weights, problem.periods)
     limits = {"gap": settings.gap, "time_limit": settings.time_limit, "threads": problem.threads}
     ending = solvers.run(built.model, settings, **limits)
     if ending.values is None:
-        raise _failure(problem, ending.condition)
-    found = built.x_in(ending.values)
-    x = np.clip(np.where(decisions.whole, found.round(), found), decisions.lower, decisions.upper)
-    if not np.allclose(x, found, rtol=1e-6, atol=1e-3):
-        raise _failure(problem, ending.condition)
+        raise problem.failure(ending.condition)
+    x = problem.whole_units(built.x_in(ending.values), ending.condition)
     stopped_by = None if ending.condition == "optimal" else ending.condition
-    return Incumbents([x + 0.0], ending.bound + built.constant_eur, stopped_by)
+    return Incumbents([x], ending.bound + built.constant_eur, stopped_by)
 
 
 def _read_optimum(system: System, part: YearPart, weight: float, plan: Array) -> Optimum:
@@ -75,24 +70,3 @@ def _read(system: System, dims: Sequence[str], array: Any) -> Array:
     if array is None:
         return np.zeros([system.sizes[dim] for dim in dims])
     return array.sel({dim: system[dim].values for dim in dims}).transpose(*dims).values + 0.0
-
-
-def _system(state: WorkerState) -> System:
-    return scenario_of(state).system
-
-
-def _keep(state: WorkerState, optimum: Optimum) -> None:
-    scenario_of(state).optima = [optimum]
-
-
-def _failure(problem: Problem, condition: str) -> SolveError:
-    rows = " Some plan must also meet the linking rows." if len(problem.decisions.floor) else ""
-    remedy = {
-        "time_limit": "Raise solver.time_limit, or lengthen time.step_hours.",
-        "infeasible": f"Check that every storage can reach its final level, and that the zones "
-        f"can make any exchange that a negative RAM forces.{rows}",
-    }.get(condition, "Check solver.options, or try another solver.engine.")
-    return SolveError(
-        f"{problem.settings.name} found no usable solution of the {problem.progress.stage} model "
-        f"(it ended with: {condition}). {remedy}"
-    )

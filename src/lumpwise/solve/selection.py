@@ -1,6 +1,7 @@
 """What each engine supports, and which one `solver.engine: auto` means."""
 
-from typing import Literal
+from collections.abc import Collection
+from typing import Literal, get_args
 
 from lumpwise.model.features import (
     CANDIDATE_FEATURES,
@@ -12,11 +13,12 @@ from lumpwise.model.features import (
 from lumpwise.model.system import System
 from lumpwise.solve.settings import SolverSettings
 
-Engine = Literal["linopy", "structured"]
+Engine = Literal["linopy", "highs", "structured"]
 
 DEFAULTS = SolverSettings()
 FEATURES: dict[Engine, frozenset[Feature]] = {
     "linopy": frozenset(Feature),
+    "highs": DISPATCH_FEATURES | CANDIDATE_FEATURES,
     "structured": DISPATCH_FEATURES
     | CANDIDATE_FEATURES
     | {Feature.FLOW_BASED, Feature.NEGATIVE_RAM},
@@ -28,15 +30,22 @@ FALLBACK_UP_TO_COLUMNS = 300_000
 
 
 def choose_engine(system: System, settings: SolverSettings) -> Engine:
-    """`auto` is linopy for a tiny system, for one that the structured engine does not support, and
-    where the study names a solver or its options. A named engine refuses what it does not support.
+    """`auto` is `highs` for a tiny system, and `structured` for any other. It is linopy where that
+    engine does not support the system, or the study names a solver or its options. A named engine
+    refuses what it does not support.
     """
     if settings.engine != "auto":
         who, remedy = f"The {settings.engine} engine", "Set solver.engine: auto."
         require_support(system, FEATURES[settings.engine], who, remedy)
         return settings.engine
-    is_large = count_columns(system) > STRUCTURED_ABOVE_COLUMNS
-    return "structured" if is_large and supports_structured(system, settings) else "linopy"
+    own: Engine = "structured" if count_columns(system) > STRUCTURED_ABOVE_COLUMNS else "highs"
+    is_supported = features_of(system).keys() <= FEATURES[own]
+    return own if is_supported and not names_solver(settings) else "linopy"
+
+
+def common_engine(chosen: Collection[Engine]) -> Engine:
+    """One engine for systems that are solved together: the first of `Engine` that any chose."""
+    return min(chosen, key=get_args(Engine).index)
 
 
 def supports_structured(system: System, settings: SolverSettings) -> bool:

@@ -10,8 +10,8 @@ from lumpwise.settings import Settings
 class SolverSettings(Settings):
     """How the plans are found."""
 
-    engine: Literal["auto", "linopy", "structured"] = "auto"
-    """`auto` is `structured`, unless the problem is tiny or `name` or `options` is set."""
+    engine: Literal["auto", "highs", "linopy", "structured"] = "auto"
+    """`auto` is `structured`, or `highs` if tiny, or `linopy` if `name` or `options` is set."""
     name: str = "highs"
     """The solver that the linopy engine calls: any that linopy supports."""
     options: dict[str, bool | int | float | str] = Field(default_factory=dict)

@@ -21,7 +21,7 @@ class ProblemSize:
     steps: float
     hours: float
     is_structured: bool = True
-    """Whether the structured engine solves it, and not linopy."""
+    """Whether the structured engine solves it, and not HiGHS or another solver."""
     may_be_structured: bool = True
     """Whether it could, as it does for a small joint plan that asks for workers."""
 
