@@ -115,6 +115,7 @@ def test_parallel_links_add_up_and_a_lone_direction_is_named(tmp_path):
     assert prepared(dataset).link_mw.sel(link="NO>NA")[0] == 2200
     (warning,) = dataset.warnings
     assert "no link runs opposite to NA>BE00," in warning
+    assert not read_dataset(write(tmp_path, {"links.csv": links}), warn=False).warnings
 
 
 @pytest.mark.parametrize(

@@ -105,6 +105,9 @@ def test_vintages_add_up_to_each_target_years_fleet(build):
             for rows in (standing, dataset.plants)
         )
         assert ours.to_numpy() == approx(theirs.to_numpy(), abs=0.2)
+    assert path.about.title == "Europe 2030 to 2040"
+    exempt = [note[:19] for note in path.about.assumptions if "may not retire" in note]
+    assert exempt == ["In 2030: Of 411 GW ", "In 2040: Of 373 GW "]
     assert alone[2040].plants.query("fuel == 'hydrogen'").capacity_mw.sum() == approx(46_300, 0.01)
 
 

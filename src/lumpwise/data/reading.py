@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,11 @@ logger = logging.getLogger(__name__)
 
 
 def read_dataset(
-    path: Path, climate_years: Iterable[int] | None = None, pypsa: NetworkSettings | None = None
+    path: Path,
+    climate_years: Iterable[int] | None = None,
+    pypsa: NetworkSettings | None = None,
+    *,
+    warn: bool = True,
 ) -> Dataset:
     """A folder of tables or a PyPSA network, validated.
 
@@ -33,6 +38,7 @@ def read_dataset(
         path: The folder, or a network's `.nc` file.
         climate_years: Those to read. Default: all.
         pypsa: The study's section of that name.
+        warn: Whether to log and keep the warnings of likely oversights.
 
     Raises:
         InputError: With every problem found.
@@ -53,6 +59,8 @@ def read_dataset(
             raise InputError(absent)
     else:
         dataset = _read_folder(path, wanted)
+    if not warn:
+        return replace(dataset, warnings=())
     for warning in dataset.warnings:
         logger.warning(warning)
     return dataset

@@ -4,7 +4,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from lumpwise import files
-from lumpwise.data.dataset import write_dataset
+from lumpwise.data.dataset import Dataset, write_dataset
 from lumpwise.data.prepare import prepare_year
 from lumpwise.data.reading import read_dataset
 from lumpwise.data.recipes.build import build_dataset
@@ -26,7 +26,7 @@ def build_year(year: YearRun) -> None:
 
 
 def prepare_system(year: YearRun) -> None:
-    dataset = read_dataset(year.dataset, [year.climate_year], year.study.pypsa)
+    dataset = _read(year)
     settings = year.study.section(SystemSettings)
     system = prepare_year(dataset, year.climate_year, settings, target_year=year.target_year)
     year.require_unchanged("prepared")
@@ -45,9 +45,15 @@ def prepare_climate_year(year: YearRun) -> list[System]:
     """Its system in each target year, or its only one."""
     source, horizon = year.study.dataset, year.study.horizon
     if isinstance(source, Path) or year.dataset.exists():
-        dataset = read_dataset(year.dataset, [year.climate_year], year.study.pypsa)
+        dataset = _read(year)
     else:
         dataset = build_dataset(source, year.climate_year, {})
     settings, targets = year.study.section(SystemSettings), [y.target_year for y in year.along_path]
     systems = [prepare_year(dataset, year.climate_year, settings, target) for target in targets]
     return as_in_target_years(systems, horizon) if horizon else systems
+
+
+def _read(year: YearRun) -> Dataset:
+    """A user cannot mend a recipe's files, so they draw no warning, as of a link meant one way."""
+    is_own = isinstance(year.study.dataset, Path)
+    return read_dataset(year.dataset, [year.climate_year], year.study.pypsa, warn=is_own)

@@ -14,11 +14,12 @@ def _flags(results: Results) -> Iterator[Flag]:
     weighted = slivers.scarcity_payments_eur * slivers.climate_year.map(results.weights)
     zones = weighted.groupby(slivers.zone).sum().sort_values(ascending=False, kind="stable")
     largest = slivers.loc[slivers.scarcity_payments_eur.idxmax()]
-    several = len(results.climate_years) > 1
+    when = f" in {largest.target_year}" if "target_years" in results.tables else ""
+    when += f" in climate year {largest.climate_year}" * (len(results.climate_years) > 1)
     yield Flag(
         f"Prices in {listed(zones.index, 4)} rest on a sliver of shortage, and "
         f"{money(zones.sum())} {per_period(results)} of consumers' payments with them.",
-        f"In {largest.zone}{f' in climate year {largest.climate_year}' * several}, "
+        f"In {largest.zone}{when}, "
         f"{energy(largest.unserved_mwh)} unserved, where one unit makes "
         f"{energy(largest.unit_step_mwh)} in one step, adds "
         f"{money(largest.scarcity_payments_eur)} to the bill. Slightly less demand would remove "

@@ -33,12 +33,26 @@ def join_target_years(datasets: Mapping[int, Dataset]) -> Dataset:
         year: replace(datasets[year], plants=_plants(vintages, tables, year)) for year in years
     }
     first = joined.pop(years[0])
-    notes = [note for year in years for note in datasets[year].about.assumptions]
-    about = {"assumptions": list(dict.fromkeys(notes))}
+    title = first.about.title + (f" to {years[-1]}" if joined else "")
+    about = {"title": title, "assumptions": _dated_notes(datasets)}
     joined = {
         year: replace(d, about=d.about.model_copy(update=about)) for year, d in joined.items()
     }
     return replace(first, about=first.about.model_copy(update=about), target_years=joined)
+
+
+def _dated_notes(datasets: Mapping[int, Dataset]) -> list[str]:
+    """Each assumption once. One that holds in only some target years says in which."""
+    held_in: dict[str, list[str]] = {}
+    for year in sorted(datasets):
+        for note in dict.fromkeys(datasets[year].about.assumptions):
+            held_in.setdefault(note, []).append(str(year))
+    return [
+        note
+        if len(years) == len(datasets) or all(year in note for year in years)
+        else f"In {', '.join(years)}: {note}"
+        for note, years in held_in.items()
+    ]
 
 
 def _vintages(capacity_mw: pd.Series) -> list[tuple[float, int | None, int | None]]:
