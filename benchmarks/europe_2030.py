@@ -1,29 +1,24 @@
 """Compare europe-2030 with ENTSO-E's results and explain its plan, in docs/validation.md.
 
-    python benchmarks/europe_2030.py [--step-hours 24] [--dispatch-step-hours 12] [--only PART]
+    python benchmarks/europe_2030.py [--step-hours 24] [--dispatch-step-hours 2] [--only PART]
 
 The parts are `dispatch` (the unchanged fleet against TYNDP 2024's market run), `causes` (what
-moves that comparison), `assumptions` (what moves the plan) and `adequacy` (the joint plan's loss
-of load). Each rewrites its own tables in the page. The sources are read from LUMPWISE_SHARED, or
-../shared. Solves are kept in results/validation, so an interrupted run goes on.
+moves that comparison), `assumptions` (what moves the plan) and `adequacy` (the plan and loss of
+load of a finished `lumpwise run europe-2030`). Each rewrites its own tables in the page. The
+sources are read from LUMPWISE_SHARED, or ../shared. Solves are kept in results/validation, so an
+interrupted run goes on.
 """
 
 import argparse
 
-import numpy as np
 import pandas as pd
 import validating as v
 
-from lumpwise import files
-from lumpwise.adequacy.sampling import Simulator
-from lumpwise.adequacy.settings import AdequacySettings
-from lumpwise.adequacy.standard import standard_hours
 from lumpwise.data.readers.tyndp2024 import read_demand_response, read_native_demand, read_supply
 from lumpwise.data.recipes.assumptions import table
 from lumpwise.data.recipes.zones import known_zones
-from lumpwise.joint.settings import JointSettings
-from lumpwise.joint.solving import solve_joint
-from lumpwise.model.assets import assets_of, plan_of
+from lumpwise.model.assets import plan_of
+from lumpwise.report.results import open_results
 
 FUELS = {
     None: "Battery|Pumped|Demand response|Electrolysers",
@@ -147,12 +142,6 @@ def causes(step_hours, year=2009):
     return {"causes-2030": v.markdown(header, rows) + v.method(step_hours)}
 
 
-def lole_hours(system, solution):
-    """By zone."""
-    drawn = Simulator.of(system).sample(plan_of(solution), SAMPLES)
-    return pd.Series(drawn.shortage_hours[:, :-1].mean(axis=0), system.zone.values)
-
-
 def built_and_retired(solution):
     change_gw = plan_of(solution) / 1000
     return f"{change_gw.clip(min=0).sum():.1f}", f"{abs(change_gw.clip(max=0).sum()):.1f}"
@@ -202,55 +191,47 @@ def assumptions(step_hours, year=2009):
     return {"assumptions-2030": v.markdown(header, rows) + v.method(step_hours)}
 
 
-def adequacy(step_hours):
-    systems = [system_of(year, step_hours) for year in v.YEARS]
-    paths = [v.folder_of(*systems) / f"joint-{year}.nc" for year in v.YEARS]
-    if not all(path.exists() for path in paths):
-        plans = solve_joint(systems, "discrete", None, v.SOLVER, JointSettings(workers=1))
-        for path, plan in zip(paths, plans, strict=True):
-            files.write_arrays(path, plan)
-    plans = [files.read_arrays(path) for path in paths]
-    lole = pd.concat(map(lole_hours, systems, plans), axis=1).mean(axis=1)
-    system = systems[0]
-    standard = pd.Series(np.asarray(standard_hours(system, AdequacySettings())), lole.index)
-    assets = assets_of(system)
-    plan_gw = pd.Series(plan_of(plans[0]) / 1000, assets.technology).loc[lambda gw: gw != 0]
+def adequacy(folder):
+    with open_results(folder) as results:
+        plan = results.tables["expected_plan"].query("model == 'discrete' and change_mw != 0")
+        zones, study = results.tables["adequacy"].set_index("zone"), results.study
+    plan_gw = plan.set_index("technology").change_mw / 1000
     kinds = [v.fuel_of(name, FUELS) or "Batteries and demand response" for name in plan_gw.index]
     change_gw = plan_gw.groupby(kinds).sum().round(1)
     changes = ", ".join(f"{fuel.lower()} {gw:+.1f}" for fuel, gw in change_gw.items() if gw)
-    built, retired = built_and_retired(plans[0])
-    worst = lole.sort_values(ascending=False).head(8).index
+    worst = zones.nlargest(8, "lole_hours")
     rows = [
-        ("LOLE", *(f"{lole[zone]:.1f}" for zone in worst)),
-        ("Standard", *(f"{standard[zone]:.1f}" for zone in worst)),
+        ("LOLE", *map("{:.1f}".format, worst.lole_hours)),
+        ("Standard", *map("{:.1f}".format, worst.standard_hours)),
     ]
-    has_demand = system.demand_mw.max("time").values > 0
     return {
         "adequacy-2030": (
-            f"The whole-unit plan for the three years builds {built} GW and retires {retired} "
-            f"(net: {changes}). Over {SAMPLES} samples of outages a year, "
-            f"{(lole > standard).sum()} of {has_demand.sum()} zones exceed the standard. "
+            f"The whole-unit plan for the three years builds {plan_gw.clip(lower=0).sum():.1f} GW "
+            f"and retires {-plan_gw.clip(upper=0).sum():.1f} (net: {changes}). Over "
+            f"{study['adequacy']['samples']} samples of outages a year, "
+            f"{(zones.verdict == 'missed').sum()} of {len(zones)} zones miss the standard. "
             "The highest:\n\n"
         )
-        + v.markdown(["hours a year", *worst], rows)
-        + v.method(step_hours)
+        + v.markdown(["hours a year", *worst.index], rows)
+        + v.method(study["time"]["step_hours"] or 1)
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--step-hours", type=float, default=24)
-    parser.add_argument("--dispatch-step-hours", type=float, default=12)
+    parser.add_argument("--dispatch-step-hours", type=float, default=2)
+    parser.add_argument("--results", default="results/europe-2030", help="for `adequacy`")
     parser.add_argument("--only", choices=["dispatch", "causes", "assumptions", "adequacy"])
     arguments = parser.parse_args()
-    for name, compare, step_hours in (
+    for name, compare, argument in (
         ("dispatch", against_entsoe, arguments.dispatch_step_hours),
-        ("causes", causes, arguments.dispatch_step_hours),
+        ("causes", causes, arguments.step_hours / 2),
         ("assumptions", assumptions, arguments.step_hours),
-        ("adequacy", adequacy, arguments.step_hours),
+        ("adequacy", adequacy, arguments.results),
     ):
         if arguments.only in (None, name):
-            v.publish(compare(step_hours))
+            v.publish(compare(argument))
 
 
 if __name__ == "__main__":

@@ -136,7 +136,9 @@ def main():
     given = parser.parse_args()
 
     def timed(system, engine="structured", start=None, threads=given.threads):
-        return in_new_process(time_solve, system, engine, threads, start)
+        row = in_new_process(time_solve, system, engine, threads, start)
+        print(row, file=sys.stderr, flush=True)
+        return row
 
     if "ties" in given.parts:
         for name in TIES:

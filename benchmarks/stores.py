@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from fleets import with_rows
 
 from lumpwise.data.prepare import prepare_year
 from lumpwise.data.reading import read_dataset
@@ -53,13 +54,7 @@ def add_batteries(system):
     row |= {"max_discharge_mw": 0, "energy_mwh": 0, "duration_hours": 4}
     row |= {"storage_unit_size_mw": 100, "storage_max_build_mw": 5000}
     row["storage_fixed_cost"] = 27_000 * system.year_share
-    changes = {}
-    for name, variable in VARIABLES.items():
-        if variable.dims[-1] == "storage":
-            shape = (*system[name].shape[:-1], len(zones))
-            added = np.broadcast_to(row.get(name, variable.default), shape)
-            changes[name] = np.concatenate([system[name].values, added], axis=-1)
-    return remake(system, **changes)
+    return with_rows(system, "storage", len(zones), **row)
 
 
 def cyclic_storages(system):

@@ -42,7 +42,9 @@ def stock_cost(file, hours=None, voll=None):
 def test_the_cost_is_stock_pypsas(shared, name, hours, keys):
     file = shared / "sources" / "pypsa" / f"{name}.nc"
     system, _ = system_of(file, time={"hours": hours}, pypsa=keys)
-    assert stock_cost(file, hours) == cost_of(system, "continuous")
+    # Over the whole year, this fleet cannot meet demand, so PyPSA sheds at the default VOLL too.
+    voll = 15_000 if (name, hours) == ("base_s_4_elec", None) else None
+    assert stock_cost(file, hours, voll) == cost_of(system, "continuous")
 
 
 @pytest.mark.slow

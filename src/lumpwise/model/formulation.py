@@ -183,7 +183,7 @@ def add_net_positions(problem: linopy.Model, system: System, domains: Domains) -
     if pools := domains.in_pool.shape[1]:
         total = position[:, domains.zones].summed_by(domains.pool, pools, axis=1)
         coords = {"time": system.indexes["time"], "pool": np.arange(pools)}
-        problem.add_constraints(total.expression(**coords) == 0, name="region_balance")
+        problem.add_constraints(total.equal_to(np.zeros(1), **coords), name="region_balance")
 
 
 def add_flow_based_limits(problem: linopy.Model, system: System, domains: Domains) -> None:

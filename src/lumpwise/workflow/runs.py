@@ -19,7 +19,6 @@ from lumpwise import files, versions
 from lumpwise.data import layout
 from lumpwise.data.recipes import settings as recipes
 from lumpwise.data.settings import SystemSettings
-from lumpwise.data.years import climate_years
 from lumpwise.errors import InputError
 from lumpwise.joint.settings import probabilities
 from lumpwise.markets.designs.registry import PAPERS
@@ -27,6 +26,7 @@ from lumpwise.markets.settings import MarketSettings
 from lumpwise.path.settings import PathSettings
 from lumpwise.study.loading import StudyFile
 from lumpwise.study.schema import Study
+from lumpwise.study.years import chosen_years
 from lumpwise.workflow import downloads
 from lumpwise.workflow.record import read_record
 
@@ -84,7 +84,7 @@ class Run:
 
     @cached_property
     def climate_years(self) -> list[int]:
-        return _climate_years(self.study)
+        return chosen_years(self.study)
 
     @cached_property
     def plans(self) -> dict[int, "SharedPlan"]:
@@ -536,21 +536,3 @@ def comparison_stamp(runs: Sequence[Run]) -> Path:
     """Changes with the runs that are compared, their order, and how each is reported."""
     key = key_of([(run.scenario, run.report_stamp.name) for run in runs])
     return runs[0].report_stamp.with_name(f"comparison-{key}")
-
-
-def _climate_years(study: Study) -> list[int]:
-    source = study.dataset
-    if isinstance(source, Path):
-        if not source.exists():
-            raise InputError(
-                f"dataset: {source} does not exist. Paths start from the study file's folder."
-            )
-        known = default = climate_years(source)
-    else:
-        known, default = source.climate_years(), source.default_years()
-    if unknown := [year for year in study.climate_years or [] if year not in known]:
-        listed = str(known)[1:-1] if len(known) < 12 else f"{known[0]} to {known[-1]}"
-        raise InputError(
-            f"climate_years: the dataset has no {str(unknown)[1:-1]}. Choose from {listed}."
-        )
-    return study.climate_years or default
