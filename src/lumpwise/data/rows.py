@@ -13,7 +13,8 @@ def row_names(table: pd.DataFrame) -> pd.Series:
     default = table.technology if "technology" in table else pd.Series("", table.index)
     if "name" not in table:
         return default
-    return table["name"].astype("str").replace("", None).fillna(default)
+    names = table["name"].astype("str")
+    return names.where(names.notna() & (names != ""), default)
 
 
 def labels(table: pd.DataFrame) -> list[str]:

@@ -63,35 +63,36 @@ class Assets:
 
 def assets_of(system: System) -> Assets:
     """The assets of a system, before any change."""
+    variables = system.variables  # Many times quicker than a labelled array for each name.
 
     def stacked(*names: str, link: ArrayLike) -> NDArray[Any]:
-        return np.concatenate([*(system[name].values for name in names), link])
+        return np.concatenate([*(variables[name].values for name in names), link])
 
     def text(suffix: str, link: ArrayLike) -> NDArray[np.str_]:
         return stacked(*(dim + suffix for dim in list(CHANGE_OF)[:-1]), link=link).astype(str)
 
     component = np.repeat(list(CHANGE_OF), [system.sizes[dim] for dim in CHANGE_OF])
-    ends = zip(system.link_from.values, system.link_to.values, strict=True)
+    ends = zip(variables["link_from"].values, variables["link_to"].values, strict=True)
     plants = system.sizes["plant"]
     technology = text("_technology", np.array([f"{start}>{end}" for start, end in ends], str))
-    name = text("_name", system.link.values)
+    name = text("_name", variables["link"].values)
     return Assets(
-        label=text("", system.link.values),
+        label=text("", variables["link"].values),
         component=component,
-        zone=text("_zone", system.link_from.values),
+        zone=text("_zone", variables["link_from"].values),
         technology=technology,
         name=np.where(name == "", technology, name),
-        owner=text("_owner", system.link_owner.values),
-        kind=np.concatenate([system.plant_kind.values.astype(str), component[plants:]]),
+        owner=text("_owner", variables["link_owner"].values),
+        kind=np.concatenate([variables["plant_kind"].values.astype(str), component[plants:]]),
         capacity_mw=stacked(
             "capacity_mw",
             "renewable_capacity_mw",
             "max_discharge_mw",
-            link=system.link_mw.values.max(axis=0),
+            link=variables["link_mw"].values.max(axis=0),
         ),
         unit_size_mw=asset_figure(system, "unit_size_mw"),
         fixed_cost=asset_figure(system, "fixed_cost"),
-        max_retire_mw=as_plan(system, system.max_retire_mw.values),
+        max_retire_mw=as_plan(system, variables["max_retire_mw"].values),
         max_build_mw=asset_figure(system, "max_build_mw"),
     )
 
@@ -103,7 +104,7 @@ def variable_of(dim: str, figure: str) -> str:
 
 def asset_figure(system: System, figure: str) -> Array:
     """`unit_size_mw`, `fixed_cost` or `max_build_mw`, by asset."""
-    return np.concatenate([system[variable_of(dim, figure)].values for dim in CHANGE_OF])
+    return np.concatenate([system.variables[variable_of(dim, figure)].values for dim in CHANGE_OF])
 
 
 def asset_slices(system: System) -> dict[str, slice]:
@@ -150,6 +151,7 @@ def fix_plan(system: System, change_mw: ArrayLike) -> System:
     if link.any():
         added["link_mw"] = system.link_availability.values * link[leading_link(system)]
     limits = ["max_retire_mw", *(variable_of(dim, "max_build_mw") for dim in CHANGE_OF)]
-    values = {name: system[name].values + more for name, more in added.items()}
-    values |= {name: np.zeros(system[name].shape) for name in limits}
-    return system.assign({name: system[name].variable.copy(data=values[name]) for name in values})
+    variables = system.variables
+    values = {name: variables[name].values + more for name, more in added.items()}
+    values |= {name: np.zeros(variables[name].shape) for name in limits}
+    return system.assign({name: variables[name].copy(data=values[name]) for name in values})

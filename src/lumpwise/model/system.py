@@ -271,12 +271,14 @@ def change_limits(system: System, model: Model) -> tuple[xr.DataArray, xr.DataAr
 
 def zone_index(system: System, variable: str) -> NDArray[np.intp]:
     """The position in `zone` of each entry of `plant_zone`, `link_from` or the like."""
-    return system.indexes["zone"].get_indexer(system[variable].values)
+    place = {zone: at for at, zone in enumerate(system.variables["zone"].values.tolist())}
+    zones = system.variables[variable].values.tolist()
+    return np.array([place.get(zone, -1) for zone in zones], np.intp)
 
 
 def sum_by_zone(system: System, values: xr.DataArray, variable: str) -> xr.DataArray:
     """Add up `values` over the components that `variable`, such as `plant_zone`, puts in a zone."""
-    (dim,) = system[variable].dims
+    (dim,) = system.variables[variable].dims
     in_zone = np.eye(system.sizes["zone"])[zone_index(system, variable)]
     total = xr.apply_ufunc(
         lambda array: array @ in_zone, values, input_core_dims=[[dim]], output_core_dims=[["zone"]]
