@@ -23,7 +23,6 @@ from lumpwise.solve.structured.islands import (
     find_islands,
     join,
     restrict_duals,
-    restrict_system,
     topology_of,
 )
 from lumpwise.solve.structured.search import Found, Goal, Search
@@ -158,9 +157,10 @@ def _enter_islands(state: WorkerState, islands: list[list[Members]], threaded: i
     for number, by_period in enumerate(islands):
         members = by_period[scenario.period]
         state.kept[f"subproblem {number}"] = DispatchSubproblem(
-            restrict_system(scenario.system, members),
+            scenario.system,
             pool if number < threaded else SERIAL,
             scenario.guess and restrict_duals(scenario.guess, members),
+            members,
         )
 
 

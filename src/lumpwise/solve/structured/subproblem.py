@@ -14,6 +14,7 @@ from lumpwise.solve.pool import Result, WorkerPool, WorkerState
 from lumpwise.solve.problem import scenario_of
 from lumpwise.solve.structured.block import Block
 from lumpwise.solve.structured.interior import for_period
+from lumpwise.solve.structured.islands import Members, restrict_system
 from lumpwise.solve.structured.pieces import (
     CutIncrement,
     WindowRelaxation,
@@ -34,9 +35,15 @@ class DispatchSubproblem:
     """One scenario on one island. Arguments and results are small, and vectors are by asset."""
 
     def __init__(
-        self, system: System, pool: ThreadPool = SERIAL, guess: Optimum | None = None
+        self,
+        whole: System,
+        pool: ThreadPool = SERIAL,
+        guess: Optimum | None = None,
+        members: Members | None = None,
     ) -> None:
-        self.system, self.pool = system, pool
+        """Without `members`, the island is the whole system. `guess` is the island's own."""
+        self.whole, self.members, self.pool = whole, members, pool
+        system, self.hours = self._island(), whole.hours.values
         self.programme = make_programme(system)
         self.kept: dict[int, Optimum] = {}
         self.guess: Array | None = None
@@ -51,6 +58,10 @@ class DispatchSubproblem:
                 )
             self.guess = node_duals(network_of(system), price, guess.water_value)
         self.pieces: list[WindowRelaxation] = []
+
+    def _island(self) -> System:
+        """Cut out when needed: a kept copy would be a tenth of a year's memory."""
+        return self.whole if self.members is None else restrict_system(self.whole, self.members)
 
     def open(self, least: Array, most: Array) -> None:
         """Lay out `block` for these limits on the change of capacity."""
@@ -67,7 +78,7 @@ class DispatchSubproblem:
         amounts, duals = self.block.amounts(), self.block.duals()
         trade = self.block.trade
         del self.block
-        optimum = to_optimum(self.system, plan, amounts, duals)
+        optimum = to_optimum(self._island(), plan, amounts, duals)
         if trade:
             values = trade.exchange.with_values(optimum.values, trade.x)
             optimum = Optimum(values | {"shadow_price": trade.shadow_price}, optimum.water_value)
@@ -100,7 +111,7 @@ class DispatchSubproblem:
 
     def find_scarce_steps(self, unit_mw: Array) -> None:
         """Find where the assets in play, those with a `unit_mw`, could move prices."""
-        programme, hours = self.programme, self.system.hours.values
+        programme, hours = self.programme, self.hours
         self.stress = np.maximum(self.stress, tight_steps(programme, hours, unit_mw))
         self.regions = weak_regions(programme, hours, unit_mw)
         self.weak = np.any([np.zeros(programme.zones, bool), *self.regions], axis=0)
@@ -109,7 +120,7 @@ class DispatchSubproblem:
 
     def split(self, share: float) -> None:
         """Make the pieces: all zones in this share of the steps, and weak regions in the rest."""
-        programme, hours = self.programme, self.system.hours.values
+        programme, hours = self.programme, self.hours
         everywhere, steps = np.ones(programme.zones, bool), np.arange(programme.steps)
         # A weak zone's prices move in many steps, which its own piece covers at less cost.
         stress = hours * (np.sqrt(self.stress) @ np.where(self.weak, 0.1, 1.0))
