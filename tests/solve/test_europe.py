@@ -1,5 +1,6 @@
-"""Climate year 2009 of the European case, against values found with stock PyPSA and HiGHS."""
+"""The European case, against values found with stock PyPSA and HiGHS, and against proven bounds."""
 
+import logging
 from functools import cache
 
 import pytest
@@ -11,6 +12,7 @@ from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
 from lumpwise.solve.engines import dispatch, solve
 from lumpwise.solve.optimum import relative_gap
 from lumpwise.solve.settings import SolverSettings
+from lumpwise.solve.structured import interior
 
 ENGINES = ["structured", pytest.param("linopy", marks=pytest.mark.slow)]
 
@@ -58,3 +60,16 @@ def test_convex_hull_of_the_whole_year(europe, time, least, most):
     bound = lagrangian_bound_eur(system, solution.price, "convex_hull")
     assert relative_gap(solution.cost_eur, bound) < 1e-6
     assert max_violation_mw(system, solution) < 1e-3
+
+
+def test_a_large_reservoir_alone_does_not_make_the_interior_point_cycle(shared, caplog):
+    """Cut off, Switzerland needs a plant whose rent follows one water value for the whole year."""
+    dataset = read_dataset(shared / "cases" / "europe-2025", [2008])
+    whole = prepare_year(dataset, 2008, SystemSettings(changes={"demand_scale": 1.1}))
+    rows = {dim: whole[f"{dim}_zone"] == "CH00" for dim in ("plant", "renewable", "storage")}
+    system = whole.isel(rows | {"zone": whole.zone == "CH00", "link": []})
+    with caplog.at_level(logging.INFO, interior.logger.name):
+        solution = solve(system, "convex_hull", SolverSettings(engine="structured"))
+    assert "stalled" not in caplog.text
+    bound = lagrangian_bound_eur(system, solution.price, "convex_hull")
+    assert abs(relative_gap(solution.cost_eur, bound)) < 1e-6

@@ -52,6 +52,11 @@ _SHORT_STEP, _EARLY = 0.55, 0.05
 _IMBALANCE, _GAP, _RISE = 0.01, 0.2, 3.0
 # Prices no longer lag once the products are below this share of cost.
 _SETTLED = 1e-5
+# A step that overshoots nowhere is preferred if it is this share of one that does.
+_LONG_ENOUGH = 0.7
+# Overshooting a large reservoir's dual can undo in one step what ten have gained, again and again.
+# After so many rises of the error by this factor, a step of this share is long enough.
+_RELAPSES, _RELAPSE, _LONG_ENOUGH_AFTER_RELAPSES = 3, 5.0, 0.05
 _TO_BOUNDARY = 0.995
 _PATIENCE = 3
 # Below this error, an imbalance or a gap may be rounding, and counts for only this share.
@@ -208,13 +213,14 @@ class _Path:
     def follow(self, tolerance: float, enough: Callable[[Outcome], bool]) -> tuple[Outcome, bool]:
         best = outcome = self._outcome(0)
         imbalance, self.last_halved, self.last_gain = self.measures.imbalance, 0, 0
-        tightened = 0
+        tightened = self.relapses = 0
         for iteration in range(self.strategy.iterations):
             previous, outcome = outcome, self._outcome(iteration)
             logger.debug("%d: cost %.10e, bound %.10e, error %.1e", iteration, *outcome[1:4])
             if not math.isfinite(outcome.error):
                 break
             ended = outcome.error <= tolerance or enough(outcome)
+            self.relapses += outcome.error > _RELAPSE * previous.error
             if outcome.error < 0.95 * best.error:
                 self.last_gain = iteration
             if ended or outcome.error <= best.error:
@@ -294,7 +300,8 @@ class _Path:
         self.is_early &= min(move.usual) > _SHORT_STEP
 
         # Overshooting is not worth its imbalance for a step that is hardly longer.
-        is_clear = (move.worst >= 0.7 * move.usual).all()
+        long_enough = _LONG_ENOUGH if self.relapses < _RELAPSES else _LONG_ENOUGH_AFTER_RELAPSES
+        is_clear = (move.worst >= long_enough * move.usual).all()
         primal, dual = move.worst if is_clear else move.usual
         keep = 0.0 if is_clear else self.strategy.keep
         self.slack = self.slack + primal * move.slack
