@@ -13,7 +13,7 @@ dataset:
 climate_years: [1995, 2008, 2009]
 plan: joint
 time:
-  step_hours: 2   # hourly, the joint plan is estimated to need 7 GB
+  step_hours: 2   # the joint plan then needs 3.5 GB; hourly, an estimated 6 or more
 voll: 15000
 adequacy:
   samples: 50
