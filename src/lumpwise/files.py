@@ -69,7 +69,7 @@ def write_arrays(path: Path, arrays: xr.Dataset) -> None:
     # Series repeat whole numbers, which deflate finds faster when their bytes are not shuffled.
     encoding = {
         name: {"zlib": True, "complevel": 1, "shuffle": False}
-        for name, array in arrays.data_vars.items()
+        for name, array in arrays.variables.items()
         if array.dtype.kind == "f" and array.ndim > 1 and array.size
     }
     with atomic(path) as draft:

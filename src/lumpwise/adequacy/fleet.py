@@ -12,6 +12,7 @@ from lumpwise.adequacy.flows import FLOW_TOL_MWH, Flows, keep_least_levels, serv
 from lumpwise.adequacy.network import FlowNetwork, supply_mwh, usable_mwh
 from lumpwise.adequacy.outages import Outages
 from lumpwise.adequacy.sharing import share_shortage
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import fix_plan
 from lumpwise.model.network import OUTSIDE, Network, network_of
 from lumpwise.model.system import Array, Index, System
@@ -45,17 +46,18 @@ class Fleet:
 
     @classmethod
     def of(cls, system: System, change_mw: ArrayLike, search_effort: float = 1) -> Self:
+        given = raw(system)
         fixed, outages = fix_plan(system, change_mw), Outages.of(system)
         capacity = fixed.capacity_mw.clip(min=0)
-        zone_order = np.argsort(system.zone.values.astype(str))
+        zone_order = np.argsort(given.zone.astype(str))
         running = fixed.assign(
             capacity_mw=capacity, availability=fixed.availability.copy(data=outages.running_share.T)
         ).isel(
             zone=zone_order,
-            plant=np.argsort(system.plant.values.astype(str)),
+            plant=np.argsort(given.plant.astype(str)),
             # Scarce generation goes to storages in this order, and is best kept by the least lossy.
-            storage=np.lexsort((system.storage.values.astype(str), -system.efficiency.values)),
-            link=np.argsort(system.link.values.astype(str)),
+            storage=np.lexsort((given.storage.astype(str), -given.efficiency)),
+            link=np.argsort(given.link.astype(str)),
         )
         running, coupling = split_coupling(running)
         network, outages = network_of(running), outages.sorted()
@@ -167,9 +169,9 @@ class Fleet:
     def _sampled(self, seed: int, sample: int) -> tuple[FlowNetwork, Array]:
         """The network and the zones' margins with one sample's units out."""
         system, zones, network = self.network.system, self.network.zones, self.flow_network
-        hours, output = system.hours.values, self.network.arcs["output_mw"]
+        hours, output = raw(system).hours, self.network.arcs["output_mw"]
         # A plant with a daily limit loses energy only once its outages go below that limit.
-        (limited,) = np.nonzero((system.hours_per_day.values < 24) & (self.outages.rate > 0))
+        (limited,) = np.nonzero((raw(system).hours_per_day < 24) & (self.outages.rate > 0))
         rows = output.sink.astype(np.intp)
         rows[limited] = zones + np.arange(len(limited))
         lost_mw = np.zeros((zones + len(limited), len(hours)))

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from lumpwise.compiling import kernel
 from lumpwise.data.names import some
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import Array, System
 
 logger = logging.getLogger(__name__)
@@ -41,15 +42,16 @@ class Outages:
 
     @classmethod
     def of(cls, system: System) -> Self:
-        rate, hours = system.forced_outage_rate.values, system.hours.values
-        digests = [hashlib.sha256(name.encode()).digest()[:8] for name in system.plant.values]
+        given = raw(system)
+        rate, hours = given.forced_outage_rate, given.hours
+        digests = [hashlib.sha256(name.encode()).digest()[:8] for name in given.plant]
         return cls(
-            plants=system.plant.values,
+            plants=given.plant,
             keys=np.array([int.from_bytes(digest) for digest in digests], np.uint64),
-            unit_size_mw=system.unit_size_mw.values,
+            unit_size_mw=given.unit_size_mw,
             rate=rate,
-            repair_hours=system.repair_hours.values,
-            running_share=np.minimum(system.availability.values / (1 - rate), 1).T.copy(),
+            repair_hours=given.repair_hours,
+            running_share=np.minimum(given.availability / (1 - rate), 1).T.copy(),
             start_hours=np.cumsum(hours) - hours,
             climate_year=int(system.climate_year),
         )
@@ -96,8 +98,9 @@ class Outages:
 
 def warn_of_missing_outages(system: System, capacity_mw: Array) -> None:
     """Say where `availability` cannot have held the expected outages that sampling takes out."""
-    excess = system.availability.values.max(axis=0) - (1 - system.forced_outage_rate.values)
-    if len(plants := system.plant.values[(excess > _ROUNDING) & (capacity_mw > 0)]):
+    given = raw(system)
+    excess = given.availability.max(axis=0) - (1 - given.forced_outage_rate)
+    if len(plants := given.plant[(excess > _ROUNDING) & (capacity_mw > 0)]):
         logger.warning(
             "The availability of %s exceeds 1 - forced_outage_rate, so it leaves out some expected "
             "outages. Sampled units give at most their capacity: less, on average, than planned.",

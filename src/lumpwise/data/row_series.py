@@ -25,7 +25,7 @@ def column_choices(series: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[
             is_new = table.max_build_mw > 0
             group = [a if new else b for a, b, new in zip(own, group, is_new, strict=True)]
         yield from zip(own, group, strict=True)
-        if name == "links":
+        if name == "links" and table.both_ways.any():
             forth = table[table.both_ways]
             back = reversed_links(forth)
             yield from zip(labels(back), labels(forth), group_labels(back), strict=True)

@@ -10,28 +10,37 @@ from lumpwise.data.names import name_key
 
 def row_names(table: pd.DataFrame) -> pd.Series:
     """Each row's `name`. Without one it is the technology, or "" for a link."""
-    default = table.technology if "technology" in table else pd.Series("", table.index)
+    return pd.Series(_names(table), table.index, "str")
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    defaults = table["technology"].tolist() if "technology" in table else [""] * len(table)
     if "name" not in table:
-        return default
-    names = table["name"].astype("str")
-    return names.where(names.notna() & (names != ""), default)
+        return defaults
+    pairs = zip(table["name"].tolist(), defaults, strict=True)
+    return [default if pd.isna(name) or name == "" else str(name) for name, default in pairs]
 
 
 def labels(table: pd.DataFrame) -> list[str]:
     """How each row is known: `ZONE`, `ZONE:name`, `FROM>TO` or `FROM>TO:name`."""
     if "from_zone" in table:
-        pairs = zip(group_labels(table), row_names(table), strict=True)
+        pairs = zip(group_labels(table), _names(table), strict=True)
         return [f"{ends}:{name}" if name else ends for ends, name in pairs]
     if "technology" in table:
-        return [f"{a}:{b}" for a, b in zip(table.zone, row_names(table), strict=True)]
-    return list(table.zone)
+        return [f"{a}:{b}" for a, b in zip(table["zone"].tolist(), _names(table), strict=True)]
+    return table["zone"].tolist()
 
 
 def group_labels(table: pd.DataFrame) -> list[str]:
     """The label that a row shares with like rows: `ZONE:technology` or `FROM>TO`."""
     if "from_zone" in table:
-        return [f"{a}>{b}" for a, b in zip(table.from_zone, table.to_zone, strict=True)]
-    return labels(table.drop(columns="name", errors="ignore"))
+        return _joined(table, "from_zone", ">", "to_zone")
+    return _joined(table, "zone", ":", "technology") if "technology" in table else labels(table)
+
+
+def _joined(table: pd.DataFrame, left: str, joint: str, right: str) -> list[str]:
+    pairs = zip(table[left].tolist(), table[right].tolist(), strict=True)
+    return [f"{first}{joint}{second}" for first, second in pairs]
 
 
 def zone_columns(table: pd.DataFrame) -> Sequence[str]:
@@ -54,6 +63,8 @@ def combine_links(links: pd.DataFrame) -> pd.DataFrame:
     would be exact, so they are named `1`, `2`, .... An unnamed candidate beside another link is
     named `new`.
     """
+    if links.empty:
+        return links.reset_index(drop=True)
     in_place = links.both_ways & (links.capacity_mw > 0)
     back = reversed_links(links[in_place]).assign(both_ways=False)
     links = pd.concat(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lumpwise.markets.congestion import operator_account
 from lumpwise.model import duality
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import CHANGE_OF, assets_of, plan_of
 from lumpwise.model.domain import domains_of, given_shadow_price, shadow_price_of
 from lumpwise.model.network import network_of
@@ -68,9 +69,9 @@ def make_accounts(
     if domains:
         shadow = given_shadow_price(shadow_price_of(solution) if price is None else shadow_price)
         toll = domains.toll(shadow, system.sizes["link"])
-    price = np.asarray(solution.price if price is None else price, float)
+    price = np.asarray(raw(solution).price if price is None else price, float)
     network, assets, change = network_of(system, toll), assets_of(system), plan_of(solution)
-    values = {str(name): array.values for name, array in solution.items()}
+    values = {str(name): array.values for name, array in solution.variables.items()}
     receipts, costs = duality.receipts_and_costs(network, values, price)
     costs[network.assets :] -= duality.demand_value(network)
     best = duality.best_responses(network, price)
@@ -81,10 +82,10 @@ def make_accounts(
         return np.append(by_asset, np.broadcast_to(by_zone, network.zones))
 
     columns = {
-        "zone": with_demand(assets.zone, system.zone.values),
+        "zone": with_demand(assets.zone, raw(system).zone),
         "technology": with_demand(assets.technology, "demand"),
         "kind": with_demand(assets.kind, "demand"),
-        "initial_mw": with_demand(assets.capacity_mw, system.demand_mw.values.max(axis=0)),
+        "initial_mw": with_demand(assets.capacity_mw, raw(system).demand_mw.max(axis=0)),
         "change_mw": with_demand(change),
         "least_change_mw": with_demand(least),
         "most_change_mw": with_demand(most),
@@ -106,27 +107,28 @@ def make_accounts(
 
 def _credit_figures(system: System) -> dict[str, Array]:
     """By asset: the figures from which capacity markets de-rate it."""
-    share = system.hours.values / system.hours.values.sum()
-    power, installed = system.max_discharge_mw.values, system.renewable_capacity_mw.values
-    per_mw_built = share @ system.renewable_availability.values
+    given = raw(system)
+    share = given.hours / given.hours.sum()
+    power, installed = given.max_discharge_mw, given.renewable_capacity_mw
+    per_mw_built = share @ given.renewable_availability
     figures = {
         "availability": {
-            "plant": share @ system.availability.values,
+            "plant": share @ given.availability,
             "renewable": np.divide(
-                share @ system.renewable_mw.values, installed, per_mw_built, where=installed > 0
+                share @ given.renewable_mw, installed, per_mw_built, where=installed > 0
             ),
-            "link": share @ system.link_availability.values,
+            "link": share @ given.link_availability,
         },
-        "forced_outage_rate": {"plant": system.forced_outage_rate.values},
+        "forced_outage_rate": {"plant": given.forced_outage_rate},
         "duration_hours": {
             "storage": np.divide(
-                system.energy_mwh.values,
+                given.energy_mwh,
                 power,
-                system.duration_hours.values.copy(),
+                given.duration_hours.copy(),
                 where=power > 0,
             )
         },
-        "hours_per_day": {"plant": system.hours_per_day.values},
+        "hours_per_day": {"plant": given.hours_per_day},
     }
     return {
         name: np.concatenate([by_dim.get(dim, np.zeros(system.sizes[dim])) for dim in CHANGE_OF])
@@ -152,6 +154,20 @@ def incentives(
         >>> incentives(plants, payment_eur_per_mw=23 / 7).loc_eur.round(3).tolist()
         [0.857, 0.0]
     """
+    figures = incentive_figures(accounts, payment_eur_per_mw, lump_sum_eur)
+    # Adding zero turns -0.0, which spreadsheets show, into 0.0.
+    return pd.DataFrame(
+        {name: accounts[name].array for name in _LABELS}
+        | {name: values + 0.0 for name, values in figures.items()}
+        | {name: accounts[name].array for name in _IDENTITY if name in accounts},
+        accounts.index,
+    )
+
+
+def incentive_figures(
+    accounts: pd.DataFrame, payment_eur_per_mw: ArrayLike = 0.0, lump_sum_eur: ArrayLike = 0.0
+) -> dict[str, Array]:
+    """The numeric columns of `incentives`."""
     rate, lump_sum = np.asarray(payment_eur_per_mw, float), np.asarray(lump_sum_eur, float)
     initial, change = accounts["initial_mw"].to_numpy(), accounts["change_mw"].to_numpy()
     unit, margin = accounts["unit_size_mw"].to_numpy(), accounts["energy_margin_eur"].to_numpy()
@@ -165,7 +181,7 @@ def incentives(
     loc = np.maximum(dispatch_loc + gain * move, 0)
     loss = np.maximum(-profit, 0)
     shortfall = np.minimum(loc, loss)
-    figures = {
+    return {
         "profit_eur": profit,
         "loc_eur": loc,
         "revenue_shortfall_eur": shortfall,
@@ -181,12 +197,6 @@ def incentives(
         "unit_size_mw": unit,
         "best_change_mw": change + move,
     }
-    # Adding zero turns -0.0, which spreadsheets show, into 0.0.
-    return pd.DataFrame(
-        {name: accounts[name] for name in _LABELS}
-        | {name: values + 0.0 for name, values in figures.items()}
-        | {name: accounts[name] for name in _IDENTITY if name in accounts}
-    )
 
 
 def best_move(accounts: pd.DataFrame, payment_eur_per_mw: ArrayLike = 0.0) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ _RELATIVE_NOISE = 1e-5
 
 def is_candidate(accounts: pd.DataFrame) -> np.ndarray:
     """A new plant, or storage, demand response, a renewable or a link that is yet to be built."""
-    other = ~accounts["kind"].isin(PLANT_KINDS) & (accounts["most_change_mw"] > 0)
-    return ((accounts["kind"] == "new") | other).to_numpy()
+    kind, may_grow = accounts["kind"].to_numpy(), accounts["most_change_mw"].to_numpy() > 0
+    return (kind == "new") | (~np.isin(kind, PLANT_KINDS) & may_grow)
 
 
 def bid_noise_eur_per_mw(accounts: pd.DataFrame, year_share: float = 1.0) -> float:

@@ -3,6 +3,7 @@
 Between the steps, bids and curves can be replaced to test a rule that the settings do not have.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -150,8 +151,9 @@ def clear_auctions(auctions: Auctions) -> ClearedAuctions:
         "mw": np.concatenate([curve.mw for curve in curves.values()]),
         "price_eur_per_mw": np.concatenate([curve.price for curve in curves.values()]),
     }
-    last = bids.filter(["is_new", "name", "owner"])
-    bids = bids.drop(columns=last.columns).assign(**columns).join(last)
+    last = {name: bids[name].array for name in ("is_new", "name", "owner") if name in bids}
+    first = {name: column.array for name, column in bids.items() if name not in last}
+    bids = pd.DataFrame(first | columns | last)
     return ClearedAuctions(auctions.market, pd.DataFrame(outcomes), bids, pd.DataFrame(corners))
 
 
@@ -202,8 +204,8 @@ def default_entry_cost(accounts: pd.DataFrame, year_share: float = 1.0) -> float
 
     Wind, storage and other candidates never set it: their MW are not firm.
     """
-    new = accounts.loc[accounts["kind"] == "new", "fixed_cost"]
-    plants = accounts["fixed_cost"].where(accounts["kind"].isin(PLANT_KINDS), 0.0)
+    kind, fixed_cost = accounts["kind"].to_numpy(), accounts["fixed_cost"].to_numpy()
+    new, plants = fixed_cost[kind == "new"], np.where(np.isin(kind, PLANT_KINDS), fixed_cost, 0.0)
     return float(new.min() if len(new) else plants.max()) / year_share
 
 
@@ -229,7 +231,8 @@ def _targets_mw(summary: YearSummary, market: CapacityMarket, credit: Array) -> 
 
 def _credited_mw(summary: YearSummary, credit: Array, change: str) -> pd.Series:
     accounts = summary.merit_order
-    mw = credit * (accounts["initial_mw"] + accounts[change])
+    mw = credit * (accounts["initial_mw"].to_numpy() + accounts[change].to_numpy())
     # Where every unit retires, subtraction may leave a speck, which would count as a target.
-    mw = mw.where(mw > 1e-8 * accounts["unit_size_mw"], 0.0)
-    return mw.groupby(accounts["zone"]).sum().reindex(summary.zones["zone"])
+    mw = np.where(mw > 1e-8 * accounts["unit_size_mw"].to_numpy(), mw, 0.0)
+    zone, zones = accounts["zone"].to_numpy(), pd.Index(summary.zones["zone"])
+    return pd.Series([math.fsum(mw[zone == each]) for each in zones.tolist()], zones)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lumpwise.errors import CheckError
-from lumpwise.markets.accounts import PLANT_KINDS, incentives
+from lumpwise.markets.accounts import PLANT_KINDS, incentive_figures
 from lumpwise.markets.bids import is_candidate
 from lumpwise.markets.capacity_market import MarketOutcome
 from lumpwise.markets.settings import MarketSettings
@@ -121,7 +121,7 @@ def _market_check(
     summary: YearSummary, name: str, settings: MarketSettings, outcome: MarketOutcome
 ) -> Check:
     """Proposition 7. It holds zone by zone, so a fall in one may not hide a rise in another."""
-    rise = outcome.incentives["loc_eur"] - incentives(summary.merit_order)["loc_eur"]
+    rise = outcome.incentives["loc_eur"] - incentive_figures(summary.merit_order)["loc_eur"]
     rise_by_zone = rise.groupby(outcome.incentives["zone"]).sum(skipna=False).to_numpy()
     prices, market = outcome.capacity_prices, settings.capacity_markets[name]
     within_plan = (prices["target_mw"] <= prices["plan_mw"] * (1 + 1e-10)).all()
@@ -142,4 +142,4 @@ def _market_check(
 
 def _total_loc_eur(accounts: pd.DataFrame) -> float:
     # Unlike pandas, NumPy does not skip a NaN.
-    return float(incentives(accounts)["loc_eur"].to_numpy().sum())
+    return float(incentive_figures(accounts)["loc_eur"].sum())

@@ -21,16 +21,22 @@ def capacity_credit(accounts: pd.DataFrame, market: CapacityMarket) -> Array:
     """The share of each agent's MW that it may sell: 0 for one that cannot bid."""
     credit = _by_rule(accounts, market)
     factors = {name_key(name): factor for name, factor in market.derating_factors.items()}
-    technology, zone = accounts["technology"], accounts["zone"] + ":"
-    # Merging zones turns `CCGT` into `CCGT (ITN1)`. A later, more exact name wins.
-    unmerged = technology.str.replace(r" \([^()]*\)$", "", regex=True)
-    labels = zone + accounts.get("name", technology)
-    for names in (unmerged, technology, zone + technology, labels) if factors else ():
+    technology = accounts["technology"]
+    for names in _names(accounts) if factors else ():
         factor = names.map(name_key).map(factors).to_numpy(float)
         credit = np.where(np.isnan(factor), credit, factor)
     kinds = [kind for bidder in market.bidders for kind in _KINDS[bidder]]
-    may_bid = accounts["kind"].isin(kinds) & accounts["zone"].map(market.is_held_in)
-    return np.where(may_bid & ~technology.isin(BORDER_AGENTS), credit, 0.0)
+    is_held = [market.is_held_in(zone) for zone in accounts["zone"].tolist()]
+    may_bid = np.isin(accounts["kind"].to_numpy(), kinds) & np.array(is_held, bool)
+    return np.where(may_bid & ~technology.isin(BORDER_AGENTS).to_numpy(), credit, 0.0)
+
+
+def _names(accounts: pd.DataFrame) -> list[pd.Series]:
+    """What `derating_factors` may call each agent. A later, more exact name wins."""
+    technology, zone = accounts["technology"], accounts["zone"] + ":"
+    # Merging zones turns `CCGT` into `CCGT (ITN1)`.
+    unmerged = technology.str.replace(r" \([^()]*\)$", "", regex=True)
+    return [unmerged, technology, zone + technology, zone + accounts.get("name", technology)]
 
 
 def _by_rule(accounts: pd.DataFrame, market: CapacityMarket) -> Array:

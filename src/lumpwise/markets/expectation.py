@@ -89,8 +89,7 @@ def expect(summaries: Sequence[YearSummary], weights: ArrayLike | None = None) -
 
 def _require_same(first: Tables, other: Tables, years: str) -> None:
     for name, table in first.items():
-        labels = [label for label in _LABELS if label in table]
-        if table[labels].to_numpy().tolist() != other[name][labels].to_numpy().tolist():
+        if any(table[x].tolist() != other[name][x].tolist() for x in _LABELS if x in table):
             raise InputError(
                 f"climate years {years} cannot share a plan: their zones, plants, storage, "
                 "renewables or links differ."

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -98,11 +99,12 @@ def tabulate(
 def scheme_tables(summary: YearSummary, outcomes: Mapping[str, MarketOutcome]) -> Tables:
     energy_only = {"merit_order": summary.merit_order, "convex_hull": summary.convex_hull}
 
+    # A study without a capacity market still has these tables, with no rows.
+    markets = outcomes or {"": run_market(summary, CapacityMarket())}
+
     def market_table(name: str) -> pd.DataFrame:
-        if outcomes:
-            return by_scheme({scheme: getattr(outcomes[scheme], name) for scheme in outcomes})
-        # A study without a capacity market still has these tables, with no rows.
-        return by_scheme({"": getattr(run_market(summary, CapacityMarket()), name)}).head(0)
+        table = by_scheme({scheme: getattr(markets[scheme], name) for scheme in markets})
+        return table if outcomes else table.head(0)
 
     return {
         "costs": _costs(summary),
@@ -124,21 +126,24 @@ def scheme_tables(summary: YearSummary, outcomes: Mapping[str, MarketOutcome]) -
 
 def by_scheme(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Stack one table for each scheme, under a first column `scheme`."""
-    return pd.concat(tables, names=["scheme"]).reset_index("scheme").reset_index(drop=True)
+    stacked = pd.concat(tables.values(), ignore_index=True)
+    stacked.insert(0, "scheme", np.repeat(list(tables), [len(each) for each in tables.values()]))
+    return stacked
 
 
 def consumers(
     summary: YearSummary, accounts: pd.DataFrame, bills: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """What each zone's consumers pay: for energy as in `accounts`, and a market's `bills`."""
-    table = summary.zones.copy()
-    table["energy_eur"] = 0.0 - accounts.loc[accounts["kind"] == "demand", "receipts_eur"].values
-    for column in ("capacity_eur", "payback_eur", "capacity_on_plan_eur"):
-        table[column] = 0.0 if bills is None else bills[column].to_numpy()
-    table["capacity_difference_eur"] = table["capacity_eur"] - table["capacity_on_plan_eur"]
-    table["total_eur"] = table["energy_eur"] + table["capacity_eur"]
-    made_up = accounts.loc[accounts["technology"].isin(BORDER_AGENTS), "zone"]
-    return table[~table["zone"].isin(made_up)]
+    is_demand = accounts["kind"].to_numpy() == "demand"
+    paid = {"energy_eur": 0.0 - accounts["receipts_eur"].to_numpy()[is_demand]}
+    for name in ("capacity_eur", "payback_eur", "capacity_on_plan_eur"):
+        paid[name] = np.zeros(len(summary.zones)) if bills is None else bills[name].to_numpy()
+    paid["capacity_difference_eur"] = paid["capacity_eur"] - paid["capacity_on_plan_eur"]
+    paid["total_eur"] = paid["energy_eur"] + paid["capacity_eur"]
+    table = pd.concat([summary.zones, pd.DataFrame(paid, summary.zones.index)], axis=1)
+    made_up = accounts["zone"].to_numpy()[accounts["technology"].isin(BORDER_AGENTS)]
+    return table[~table["zone"].isin(made_up)] if len(made_up) else table
 
 
 def _costs(summary: YearSummary) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from lumpwise.errors import InputError
 from lumpwise.markets.accounts import PLANT_KINDS, best_move, make_accounts
 from lumpwise.markets.settings import MarketSettings
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import assets_of, plan_of
 from lumpwise.model.domain import shadow_price_of
 from lumpwise.model.solution import Solution, SolvedYear, operating_cost_eur, total_cost_eur
@@ -106,6 +107,7 @@ def summarise_solutions(
     system: System, solutions: Mapping[str, Solution | None], settings: MarketSettings | None = None
 ) -> YearSummary:
     """As `summarise`, from `discrete` and `convex_hull`. Only the checks need `continuous`."""
+    given = raw(system)
     solved = {
         model: (isolate_countries(system) if model == "national" else system, solution)
         for model, solution in solutions.items()
@@ -120,7 +122,7 @@ def summarise_solutions(
         merit_order["national_change_mw"] = _for_all_agents(change, merit_order)
     hull_price, shadow_price = hull.price.values, shadow_price_of(hull)
     convex_hull = make_accounts(system, discrete, hull_price, shadow_price=shadow_price)
-    hours, unserved_mw = system.hours.values, discrete.unserved_mw.values
+    hours, unserved_mw = given.hours, discrete.unserved_mw.values
     return YearSummary(
         merit_order=merit_order,
         convex_hull=convex_hull,
@@ -128,7 +130,7 @@ def summarise_solutions(
         if "continuous" in solved
         else convex_hull.head(0),
         models=pd.DataFrame([_model_row(model, *pair) for model, pair in solved.items()]),
-        plan=pd.concat([_plan(model, *pair) for model, pair in solved.items()], ignore_index=True),
+        plan=_stacked([_plan(model, *pair) for model, pair in solved.items()]),
         energy_prices=pd.concat(
             [
                 energy_prices("merit_order", system, discrete),
@@ -138,9 +140,9 @@ def summarise_solutions(
         ),
         zones=pd.DataFrame(
             {
-                "zone": system.zone.values,
-                "served_mwh": hours @ (system.demand_mw.values - unserved_mw),
-                "unserved_cost_eur": system.voll.values * (hours @ unserved_mw),
+                "zone": given.zone,
+                "served_mwh": hours @ (given.demand_mw - unserved_mw),
+                "unserved_cost_eur": given.voll * (hours @ unserved_mw),
             }
         ),
         paybacks=option_paybacks(
@@ -148,7 +150,7 @@ def summarise_solutions(
         ),
         climate_year=int(system.climate_year),
         year_share=float(system.year_share),
-        peak_load_mw=float(system.demand_mw.values.sum(axis=1).max()),
+        peak_load_mw=float(given.demand_mw.sum(axis=1).max()),
         unchanged_bound_eur=lagrangian_bound_eur(system, hull_price, "discrete", shadow_price)
         + gain_from_changing_eur(convex_hull),
     )
@@ -156,12 +158,12 @@ def summarise_solutions(
 
 def option_paybacks(system: System, price: ArrayLike, strikes: Sequence[float]) -> pd.DataFrame:
     """sum_t h_t x max(price - strike, 0), by strike price and zone."""
-    hours, price = system.hours.values, np.asarray(price, float)
+    hours, price = raw(system).hours, np.asarray(price, float)
     paybacks = [hours @ np.maximum(price - strike, 0) for strike in strikes]
     return pd.DataFrame(
         {
             "strike_price": np.repeat(np.asarray(strikes, float), system.sizes["zone"]),
-            "zone": np.tile(system.zone.values, len(strikes)),
+            "zone": np.tile(raw(system).zone, len(strikes)),
             "payback_eur_per_mw": np.ravel(paybacks),
         }
     )
@@ -179,16 +181,17 @@ def _for_all_agents(by_asset: ArrayLike, accounts: pd.DataFrame) -> np.ndarray:
 
 
 def _model_row(model: str, system: System, solution: Solution) -> dict[str, str | float]:
+    given = raw(system)
     change, assets = plan_of(solution), assets_of(system)
     operating = operating_cost_eur(system, solution)
-    fixed = system.fixed_cost.values @ system.capacity_mw.values + assets.fixed_cost @ change
+    fixed = given.fixed_cost @ given.capacity_mw + assets.fixed_cost @ change
     return {
         "model": model,
         "cost_eur": float(solution.cost_eur),
         "bound_eur": float(solution.bound_eur),
         "built_mw": np.maximum(change, 0).sum(),
         "retired_mw": np.maximum(-change, 0).sum() + 0.0,
-        "unserved_mwh": (system.hours.values @ solution.unserved_mw.values).sum(),
+        "unserved_mwh": (given.hours @ raw(solution).unserved_mw).sum(),
         "operating_cost_eur": operating,
         "gross_cost_eur": operating + fixed,
         **{key: str(solution.attrs.get(key, "")) for key in ("status", "bound_kind", "engine")},
@@ -198,35 +201,39 @@ def _model_row(model: str, system: System, solution: Solution) -> dict[str, str 
     }
 
 
-def _plan(model: str, system: System, solution: Solution) -> pd.DataFrame:
+def _plan(model: str, system: System, solution: Solution) -> dict[str, np.ndarray]:
     """A row for each plant, and for each candidate of another kind."""
     change, assets = plan_of(solution) + 0.0, assets_of(system)
-    plan = pd.DataFrame(
-        {
-            "model": model,
-            "zone": assets.zone,
-            "technology": assets.technology,
-            "kind": assets.kind,
-            "change_mw": change,
-            "capacity_mw": assets.capacity_mw + change,
-            "initial_mw": assets.capacity_mw,
-            "unit_size_mw": assets.unit_size_mw,
-            "change_units": np.round(change / assets.unit_size_mw, 9) + 0.0,
-            "name": assets.name,
-            "owner": assets.owner,
-        }
-    )
-    return plan[plan["kind"].isin(PLANT_KINDS) | (assets.max_build_mw > 0)]
+    columns = {
+        "model": np.full(len(assets), model),
+        "zone": assets.zone,
+        "technology": assets.technology,
+        "kind": assets.kind,
+        "change_mw": change,
+        "capacity_mw": assets.capacity_mw + change,
+        "initial_mw": assets.capacity_mw,
+        "unit_size_mw": assets.unit_size_mw,
+        "change_units": np.round(change / assets.unit_size_mw, 9) + 0.0,
+        "name": assets.name,
+        "owner": assets.owner,
+    }
+    is_listed = np.isin(assets.kind, PLANT_KINDS) | (assets.max_build_mw > 0)
+    return {name: column[is_listed] for name, column in columns.items()}
+
+
+def _stacked(parts: Sequence[Mapping[str, np.ndarray]]) -> pd.DataFrame:
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
 def energy_prices(scheme: str, system: System, solution: Solution) -> pd.DataFrame:
     """A scheme's rows of the `energy_prices` table."""
-    hours, price, demand = system.hours.values, solution.price.values, system.demand_mw.values
+    given = raw(system)
+    hours, price, demand = given.hours, raw(solution).price, given.demand_mw
     mean, demand_mwh = hours @ price / hours.sum(), hours @ demand
     return pd.DataFrame(
         {
             "scheme": scheme,
-            "zone": system.zone.values,
+            "zone": given.zone,
             "mean_eur_per_mwh": mean,
             "load_weighted_eur_per_mwh": np.divide(
                 hours @ (price * demand), demand_mwh, out=mean.copy(), where=demand_mwh > 0

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import asset_slices, fix_plan
 from lumpwise.model.system import Array, System, least_level_mwh, zone_index
 
@@ -25,7 +26,7 @@ def storage_earnings(
 
     `price` is EUR/MWh by step and zone. With `buying`, charging pays that instead.
     """
-    is_candidate = system.storage_max_build_mw.values > 0
+    is_candidate = raw(system).storage_max_build_mw > 0
     rows = asset_slices(system)
     one_mw = np.zeros(rows["link"].stop)
     one_mw[rows["storage"]] = is_candidate
@@ -34,13 +35,14 @@ def storage_earnings(
 
 
 def _best_profit_eur(system: System, price: ArrayLike, buying: ArrayLike | None) -> Array:
-    hours, zone = system.hours.values, zone_index(system, "storage_zone")
+    given = raw(system)
+    hours, zone = given.hours, zone_index(system, "storage_zone")
     prices = np.asarray(price, float)[:, zone]
     paid = prices if buying is None else np.asarray(buying, float)[:, zone]
-    discharge, charge = system.max_discharge_mw.values, system.max_charge_mw.values
-    efficiency, cyclic = system.efficiency.values, system.cyclic.values > 0
-    lowest, highest = least_level_mwh(system), system.max_level.values * system.energy_mwh.values
-    earned = np.maximum(prices - system.storage_marginal_cost.values, 0)
+    discharge, charge = given.max_discharge_mw, given.max_charge_mw
+    efficiency, cyclic = given.efficiency, given.cyclic > 0
+    lowest, highest = least_level_mwh(system), given.max_level * given.energy_mwh
+    earned = np.maximum(prices - given.storage_marginal_cost, 0)
     work = prices.size + _GOLDEN_SECTIONS * len(hours) * cyclic.sum()
     least_cost = _compiled_least_cost() if work > _COMPILE_ABOVE_STEPS else _least_cost
 
@@ -49,13 +51,13 @@ def _best_profit_eur(system: System, price: ArrayLike, buying: ArrayLike | None)
         pumping = np.maximum(paid[:, index], 0) * (1 / efficiency[index] if pumped else 0)
         cost = np.column_stack([earned[:, index], pumping]).ravel()
         size = np.outer(hours, [discharge[index], pumped]).ravel()
-        log_kept = np.cumsum(hours) * np.log1p(-system.standing_loss.values[index])
+        log_kept = np.cumsum(hours) * np.log1p(-given.standing_loss[index])
         with np.errstate(divide="ignore"):
             order = np.argsort(np.log(cost) + np.repeat(log_kept, 2))
         rank = np.empty_like(order)
         rank[order] = np.arange(len(order))
-        drift = hours * (system.inflow_mw.values[:, index] - discharge[index])
-        drift[0] += system.initial_mwh.values[index]
+        drift = hours * (given.inflow_mw[:, index] - discharge[index])
+        drift[0] += given.initial_mwh[index]
         floor, ceiling = lowest[:, index].copy(), highest[:, index].copy()
         options, size = (cost[order], order // 2, rank), size[order]
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.system import Array, Model, System, leading_link, whole_units
 
 CHANGE_OF = {
@@ -63,36 +64,36 @@ class Assets:
 
 def assets_of(system: System) -> Assets:
     """The assets of a system, before any change."""
-    variables = system.variables  # Many times quicker than a labelled array for each name.
+    given = raw(system)
 
     def stacked(*names: str, link: ArrayLike) -> NDArray[Any]:
-        return np.concatenate([*(variables[name].values for name in names), link])
+        return np.concatenate([*(given[name] for name in names), link])
 
     def text(suffix: str, link: ArrayLike) -> NDArray[np.str_]:
         return stacked(*(dim + suffix for dim in list(CHANGE_OF)[:-1]), link=link).astype(str)
 
     component = np.repeat(list(CHANGE_OF), [system.sizes[dim] for dim in CHANGE_OF])
-    ends = zip(variables["link_from"].values, variables["link_to"].values, strict=True)
+    ends = zip(given.link_from, given.link_to, strict=True)
     plants = system.sizes["plant"]
     technology = text("_technology", np.array([f"{start}>{end}" for start, end in ends], str))
-    name = text("_name", variables["link"].values)
+    name = text("_name", given.link)
     return Assets(
-        label=text("", variables["link"].values),
+        label=text("", given.link),
         component=component,
-        zone=text("_zone", variables["link_from"].values),
+        zone=text("_zone", given.link_from),
         technology=technology,
         name=np.where(name == "", technology, name),
-        owner=text("_owner", variables["link_owner"].values),
-        kind=np.concatenate([variables["plant_kind"].values.astype(str), component[plants:]]),
+        owner=text("_owner", given.link_owner),
+        kind=np.concatenate([given.plant_kind.astype(str), component[plants:]]),
         capacity_mw=stacked(
             "capacity_mw",
             "renewable_capacity_mw",
             "max_discharge_mw",
-            link=variables["link_mw"].values.max(axis=0),
+            link=given.link_mw.max(axis=0),
         ),
         unit_size_mw=asset_figure(system, "unit_size_mw"),
         fixed_cost=asset_figure(system, "fixed_cost"),
-        max_retire_mw=as_plan(system, variables["max_retire_mw"].values),
+        max_retire_mw=as_plan(system, given.max_retire_mw),
         max_build_mw=asset_figure(system, "max_build_mw"),
     )
 
@@ -104,7 +105,7 @@ def variable_of(dim: str, figure: str) -> str:
 
 def asset_figure(system: System, figure: str) -> Array:
     """`unit_size_mw`, `fixed_cost` or `max_build_mw`, by asset."""
-    return np.concatenate([system.variables[variable_of(dim, figure)].values for dim in CHANGE_OF])
+    return np.concatenate([raw(system)[variable_of(dim, figure)] for dim in CHANGE_OF])
 
 
 def asset_slices(system: System) -> dict[str, slice]:
@@ -129,7 +130,8 @@ def as_plan(system: System, change_mw: ArrayLike) -> Array:
 
 def plan_of(solution: Mapping[Any, Any]) -> Array:
     """The plan of a solution, or of its variables by name."""
-    return np.concatenate([np.asarray(solution[name]) for name in CHANGE_OF.values()])
+    variables = getattr(solution, "variables", solution)
+    return np.concatenate([np.asarray(variables[name]) for name in CHANGE_OF.values()])
 
 
 def plan_values(system: System, plan: ArrayLike) -> dict[str, Array]:
@@ -141,17 +143,15 @@ def plan_values(system: System, plan: ArrayLike) -> dict[str, Array]:
 def fix_plan(system: System, change_mw: ArrayLike) -> System:
     """The system after a change of capacity, with no further change allowed."""
     plant, renewable, storage, link = plan_values(system, change_mw).values()
-    added = {"capacity_mw": plant}
+    given, added = raw(system), {"capacity_mw": plant}
     if renewable.any():
         added["renewable_capacity_mw"] = renewable
-        added["renewable_mw"] = system.renewable_availability.values * renewable
+        added["renewable_mw"] = given.renewable_availability * renewable
     if storage.any():
         added["max_discharge_mw"] = added["max_charge_mw"] = storage
-        added["energy_mwh"] = system.duration_hours.values * storage
+        added["energy_mwh"] = given.duration_hours * storage
     if link.any():
-        added["link_mw"] = system.link_availability.values * link[leading_link(system)]
+        added["link_mw"] = given.link_availability * link[leading_link(system)]
     limits = ["max_retire_mw", *(variable_of(dim, "max_build_mw") for dim in CHANGE_OF)]
-    variables = system.variables
-    values = {name: variables[name].values + more for name, more in added.items()}
-    values |= {name: np.zeros(variables[name].shape) for name in limits}
-    return system.assign({name: variables[name].copy(data=values[name]) for name in values})
+    values = {name: given[name] + more for name, more in added.items()}
+    return with_values(system, values | {name: np.zeros(given[name].shape) for name in limits})

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumpwise.model.arbitrage import storage_earnings
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import asset_slices, assets_of
 from lumpwise.model.domain import relaxed_domains
 from lumpwise.model.network import Arcs, Network, network_of
@@ -126,7 +127,7 @@ def asset_margins(network: Network, price: ArrayLike, buying: ArrayLike | None =
         if (scaled := arcs.asset >= 0).any():
             gain = np.maximum(receipt(arcs, duals, bought) - arcs.cost, 0)
             np.add.at(per_mw, arcs.agent, scaled * _dot(gain, arcs.per_mw))
-    if len(candidates := np.flatnonzero(system.storage_max_build_mw.values)):
+    if len(candidates := np.flatnonzero(raw(system).storage_max_build_mw)):
         _, earned = storage_earnings(system.isel(storage=candidates), price, buying)
         per_mw[asset_slices(system)["storage"]][candidates] = earned
     return per_mw
@@ -152,7 +153,7 @@ def receipts_and_costs(
 
 def demand_value(network: Network) -> Array:
     """VOLL x all demand, in EUR by zone."""
-    return network.system.voll.values * network.need[:, : network.zones].sum(axis=0)
+    return raw(network.system).voll * network.need[:, : network.zones].sum(axis=0)
 
 
 def _demand_bill(network: Network, duals: Array) -> Array:

@@ -5,6 +5,7 @@ from enum import Enum
 from typing import TYPE_CHECKING
 
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import raw
 
 # The study's schema imports this module, and must load without xarray.
 if TYPE_CHECKING:
@@ -58,36 +59,32 @@ CANDIDATE_FEATURES = frozenset(
 
 def features_of(system: "System") -> dict[Feature, list[str]]:
     """The features in use, each with the labels of the rows that use it."""
-    borders = list(zip(system.link_from.values, system.link_to.values, strict=True))
-    is_parallel = [borders.count(border) > 1 for border in borders]
-    is_response = system.plant_kind == "demand_response"
+    given = raw(system)
+    borders = list(zip(given.link_from, given.link_to, strict=True))
+    has_trajectory = ((given.min_level != 0) | (given.max_level != 1)).any(axis=0)
+    is_new_response = (given.plant_kind == "demand_response") & (given.max_build_mw > 0)
     rows = {
-        Feature.LINK_LOSSES: system.link_efficiency != 1,
-        Feature.PARALLEL_LINKS: system.link_cost.copy(data=is_parallel) > 0,
-        Feature.STORAGE_COST: system.storage_marginal_cost != 0,
-        Feature.STANDING_LOSS: system.standing_loss != 0,
-        Feature.CYCLIC_STORAGE: system.cyclic != 0,
-        Feature.TRAJECTORIES: ((system.min_level != 0) | (system.max_level != 1)).any("time"),
-        Feature.DAILY_LIMITS: system.hours_per_day < 24,
-        Feature.RENEWABLE_COST: system.renewable_marginal_cost != 0,
-        Feature.DEMAND_RESPONSE_CANDIDATES: is_response & (system.max_build_mw > 0),
-        Feature.RENEWABLE_CANDIDATES: system.renewable_max_build_mw > 0,
-        Feature.STORAGE_CANDIDATES: system.storage_max_build_mw > 0,
-        Feature.LINK_CANDIDATES: system.link_max_build_mw > 0,
+        Feature.LINK_LOSSES: given.link[given.link_efficiency != 1],
+        Feature.PARALLEL_LINKS: given.link[[borders.count(border) > 1 for border in borders]],
+        Feature.STORAGE_COST: given.storage[given.storage_marginal_cost != 0],
+        Feature.STANDING_LOSS: given.storage[given.standing_loss != 0],
+        Feature.CYCLIC_STORAGE: given.storage[given.cyclic != 0],
+        Feature.TRAJECTORIES: given.storage[has_trajectory],
+        Feature.DAILY_LIMITS: given.plant[given.hours_per_day < 24],
+        Feature.RENEWABLE_COST: given.renewable[given.renewable_marginal_cost != 0],
+        Feature.DEMAND_RESPONSE_CANDIDATES: given.plant[is_new_response],
+        Feature.RENEWABLE_CANDIDATES: given.renewable[given.renewable_max_build_mw > 0],
+        Feature.STORAGE_CANDIDATES: given.storage[given.storage_max_build_mw > 0],
+        Feature.LINK_CANDIDATES: given.link[given.link_max_build_mw > 0],
     }
     if "ptdf" in system.variables:
-        in_region = system.region != ""
-        hybrid = system.link_ptdf.any(("domain", "constraint"))
-        rows[Feature.FLOW_BASED] = in_region if in_region.any() else hybrid
-        rows[Feature.NEGATIVE_RAM] = (
-            (system.ram_mw < 0).any("constraint").assign_coords(domain=system.domain_name.values)
-        )
-        rows[Feature.LARGE_REGION] = in_region & (int(in_region.sum()) > LARGE_REGION_ZONES)
-    return {
-        feature: uses[uses.dims[0]].values[uses.values].tolist()
-        for feature, uses in rows.items()
-        if uses.values.any()
-    }
+        zones = given.zone[given.region != ""]
+        hybrid = given.link[given.link_ptdf.any(axis=(0, 1))]
+        rows[Feature.FLOW_BASED] = zones if len(zones) else hybrid
+        rows[Feature.NEGATIVE_RAM] = given.domain_name[(given.ram_mw < 0).any(axis=1)]
+        if len(zones) > LARGE_REGION_ZONES:
+            rows[Feature.LARGE_REGION] = zones
+    return {feature: labels.tolist() for feature, labels in rows.items() if len(labels)}
 
 
 def coupled_countries(system: "System") -> list[str]:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumpwise.model.arcs import OUTSIDE, Arcs, Layout
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import asset_slices, plan_values
 from lumpwise.model.components import demand, link, plant, renewable, storage
 from lumpwise.model.system import Array, Index, System
@@ -64,7 +65,7 @@ class Network:
 
     def _hours(self, arcs: Arcs) -> Array:
         """MWh of flow for each unit of the solution's variable: a stock is in MWh already."""
-        return np.ones(1) if arcs.carries else self.system.hours.values[:, None]
+        return np.ones(1) if arcs.carries else raw(self.system).hours[:, None]
 
 
 def network_of(system: System, toll: Array | None = None) -> Network:

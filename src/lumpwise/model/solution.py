@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import CHANGE_OF, asset_figure, plan_of
 from lumpwise.model.system import Array, System, Variable, has_domain, label_arrays
 
@@ -60,27 +61,29 @@ class SolvedYear:
 
 def make_solution(system: System, values: Mapping[str, ArrayLike], **attrs: Any) -> Solution:
     """Label the `VARIABLES` in `values`, and work out `cost_eur` from them."""
-    coords = {dim: system[dim].values for dim in ("time", "zone", *CHANGE_OF)}
+    coords = {dim: raw(system)[dim] for dim in ("time", "zone", *CHANGE_OF)}
     solution = xr.Dataset(label_arrays(variables_of(system), values, system.sizes), coords, attrs)
-    return solution.assign_attrs(cost_eur=total_cost_eur(system, solution))
+    solution.attrs["cost_eur"] = total_cost_eur(system, solution)
+    return solution
 
 
 def renewable_output_mw(system: System, solution: Solution) -> Array:
     """By step and renewable: the profile of what exists and what is built, less curtailment."""
-    built = system.renewable_availability.values * solution.renewable_change_mw.values
-    return system.renewable_mw.values + built - solution.curtailed_mw.values
+    built = raw(system).renewable_availability * raw(solution).renewable_change_mw
+    return raw(system).renewable_mw + built - raw(solution).curtailed_mw
 
 
 def operating_cost_eur(system: System, solution: Solution) -> float:
     """sum_t h_t (marginal costs x output and discharge + VOLL x unserved + link cost x flow)"""
+    given, found = raw(system), raw(solution)
     per_hour = (
-        solution.output_mw.values @ system.marginal_cost.values
-        + renewable_output_mw(system, solution) @ system.renewable_marginal_cost.values
-        + solution.discharge_mw.values @ system.storage_marginal_cost.values
-        + solution.unserved_mw.values @ system.voll.values
-        + solution.flow_mw.values @ system.link_cost.values
+        found.output_mw @ given.marginal_cost
+        + renewable_output_mw(system, solution) @ given.renewable_marginal_cost
+        + found.discharge_mw @ given.storage_marginal_cost
+        + found.unserved_mw @ given.voll
+        + found.flow_mw @ given.link_cost
     )
-    return float(system.hours.values @ per_hour)
+    return float(given.hours @ per_hour)
 
 
 def total_cost_eur(system: System, solution: Solution) -> float:

@@ -15,6 +15,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import raw
 
 Array: TypeAlias = NDArray[np.float64]
 Index: TypeAlias = NDArray[np.integer]
@@ -186,7 +187,7 @@ def make_system(
     )
     _apply_must_run(system)
     for level in ("initial_mwh", "final_mwh"):
-        system[level].values[system.cyclic.values > 0] = 0
+        system[level].values[raw(system).cyclic > 0] = 0
     _refuse_nonlinear_rows(system)
     return system
 
@@ -224,27 +225,29 @@ def _labels(values: Mapping[str, Any], left: str, joint: str, right: str) -> NDA
 
 def _apply_must_run(system: System) -> None:
     """Clip must-run to the unchanged plant, and keep the capacity that it needs from retiring."""
-    availability, capacity = system.availability.values, system.capacity_mw.values
-    must_run = np.minimum(system.must_run_mw.values, availability * capacity)
+    given = raw(system)
+    availability, capacity = given.availability, given.capacity_mw
+    must_run = np.minimum(given.must_run_mw, availability * capacity)
     needed = np.divide(must_run, availability, out=np.zeros_like(must_run), where=must_run > 0)
     system.must_run_mw.values = must_run
     spare = np.maximum(capacity - needed.max(axis=0), 0)
-    system.max_retire_mw.values = np.minimum(spare, system.max_retire_mw.values)
+    system.max_retire_mw.values = np.minimum(spare, given.max_retire_mw)
 
 
 def _refuse_nonlinear_rows(system: System) -> None:
     """Refuse rows whose profit would not be linear in their capacity: prices and LOC assume it."""
-    limited = (system.hours_per_day < 24) & system.must_run_mw.any("time")
+    given = raw(system)
+    limited = (given.hours_per_day < 24) & given.must_run_mw.any(axis=0)
     problems = [
         f"{plant} has both must-run and hours_per_day. Split it into two rows."
-        for plant in system.plant.values[limited.values]
+        for plant in given.plant[limited]
     ]
-    in_place = system.max_discharge_mw + system.max_charge_mw + system.energy_mwh
-    in_place = (in_place > 0) | system.inflow_mw.any("time") | system.min_level.any("time")
+    in_place = given.max_discharge_mw + given.max_charge_mw + given.energy_mwh
+    in_place = (in_place > 0) | given.inflow_mw.any(axis=0) | given.min_level.any(axis=0)
     problems += [
         f"{storage} is a candidate, so it cannot have capacity, inflow or a min_level yet. "
         "Give what exists a row of its own."
-        for storage in system.storage.values[(in_place & (system.storage_max_build_mw > 0)).values]
+        for storage in given.storage[in_place & (given.storage_max_build_mw > 0)]
     ]
     if problems:
         raise InputError(problems)
@@ -271,15 +274,19 @@ def change_limits(system: System, model: Model) -> tuple[xr.DataArray, xr.DataAr
 
 def zone_index(system: System, variable: str) -> NDArray[np.intp]:
     """The position in `zone` of each entry of `plant_zone`, `link_from` or the like."""
-    place = {zone: at for at, zone in enumerate(system.variables["zone"].values.tolist())}
-    zones = system.variables[variable].values.tolist()
-    return np.array([place.get(zone, -1) for zone in zones], np.intp)
+    place = {zone: at for at, zone in enumerate(raw(system).zone.tolist())}
+    return np.array([place.get(zone, -1) for zone in raw(system)[variable].tolist()], np.intp)
+
+
+def zone_matrix(system: System, variable: str) -> Array:
+    """By component and zone: 1 where `variable`, such as `plant_zone`, puts it in that zone."""
+    return np.eye(system.sizes["zone"])[zone_index(system, variable)]
 
 
 def sum_by_zone(system: System, values: xr.DataArray, variable: str) -> xr.DataArray:
     """Add up `values` over the components that `variable`, such as `plant_zone`, puts in a zone."""
     (dim,) = system.variables[variable].dims
-    in_zone = np.eye(system.sizes["zone"])[zone_index(system, variable)]
+    in_zone = zone_matrix(system, variable)
     total = xr.apply_ufunc(
         lambda array: array @ in_zone, values, input_core_dims=[[dim]], output_core_dims=[["zone"]]
     )
@@ -288,17 +295,19 @@ def sum_by_zone(system: System, values: xr.DataArray, variable: str) -> xr.DataA
 
 def net_demand_mw(system: System) -> xr.DataArray:
     """Demand less the given output of renewables, by step and zone. It may be negative."""
-    return system.demand_mw - sum_by_zone(system, system.renewable_mw, "renewable_zone")
+    demand, output = system.demand_mw, raw(system).renewable_mw
+    net = demand.values - output @ zone_matrix(system, "renewable_zone")
+    return xr.DataArray(net, demand.coords, demand.dims)
 
 
 def day_of_step(system: System) -> Index:
     """The number of the calendar day on which each step starts, counting only such days."""
-    return np.unique(system.time.values.astype("datetime64[D]"), return_inverse=True)[1]
+    return np.unique(raw(system).time.astype("datetime64[D]"), return_inverse=True)[1]
 
 
 def days_covered(system: System) -> Array:
     """How many daily limits each day's steps get together: one, or more if they last longer."""
-    return np.maximum(np.bincount(day_of_step(system), system.hours.values) / 24, 1)
+    return np.maximum(np.bincount(day_of_step(system), raw(system).hours) / 24, 1)
 
 
 def retention(system: System) -> Array:
@@ -306,24 +315,26 @@ def retention(system: System) -> Array:
 
     The first step receives the last one's level if the storage is cyclic, and else none of it.
     """
-    kept = (1 - system.standing_loss.values) ** system.hours.values[:, None]
-    kept[0] *= system.cyclic.values
+    given = raw(system)
+    kept = (1 - given.standing_loss) ** given.hours[:, None]
+    kept[0] *= given.cyclic
     return kept
 
 
 def least_level_mwh(system: System) -> Array:
     """By step and storage: the trajectory's minimum, and at least `final_mwh` at the end."""
-    least = system.min_level.values * system.energy_mwh.values
-    least[-1] = np.maximum(least[-1], system.final_mwh.values)
+    given = raw(system)
+    least = given.min_level * given.energy_mwh
+    least[-1] = np.maximum(least[-1], given.final_mwh)
     return least
 
 
 def leading_link(system: System) -> Index:
     """The position of the link whose new capacity each link gets: itself, unless it follows one."""
     leader = np.arange(system.sizes["link"])
-    follows = system.link_follows.values != ""
+    follows = raw(system).link_follows != ""
     if follows.any():
-        leader[follows] = system.indexes["link"].get_indexer(system.link_follows.values[follows])
+        leader[follows] = system.indexes["link"].get_indexer(raw(system).link_follows[follows])
     return leader
 
 
@@ -351,8 +362,8 @@ def isolate_countries(system: System) -> System:
     system = system.isel(link=np.flatnonzero(inland))
     if not has_domain(system):
         return system
-    pairs = zip(system.region.values, country, strict=True)
+    pairs = zip(raw(system).region, country, strict=True)
     pool = pd.Series([f"{region}, {own}" if region else "" for region, own in pairs])
     region = np.where(pool.duplicated(keep=False), pool.to_numpy(str), "")
-    ram_mw = system.ram_mw.copy(data=np.maximum(system.ram_mw.values, 0))
+    ram_mw = system.ram_mw.copy(data=np.maximum(raw(system).ram_mw, 0))
     return without_idle_domain(system.assign(region=system.region.copy(data=region), ram_mw=ram_mw))

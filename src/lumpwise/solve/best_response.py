@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumpwise.model.arbitrage import storage_earnings
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import asset_slices, assets_of
 from lumpwise.model.system import (
     Array,
@@ -32,23 +33,25 @@ def plant_margin_eur_per_mw(system: System, price: ArrayLike) -> Array:
 
     Under a daily limit it runs only in each day's dearest hours.
     """
-    gain = np.maximum(price_at(system, price, "plant_zone") - system.marginal_cost.values, 0)
-    running = system.hours.values[:, None] * system.availability.values
+    given = raw(system)
+    gain = np.maximum(price_at(system, price, "plant_zone") - given.marginal_cost, 0)
+    running = given.hours[:, None] * given.availability
     day, days = day_of_step(system), days_covered(system)
-    for plant in np.flatnonzero(system.hours_per_day.values < 24):
+    for plant in np.flatnonzero(given.hours_per_day < 24):
         order = np.lexsort((-gain[:, plant], day))
         offered = running[order, plant]
         before = np.cumsum(offered) - offered
         before -= before[np.searchsorted(day, day)]
-        allowed = system.hours_per_day.values[plant] * days[day]
+        allowed = given.hours_per_day[plant] * days[day]
         running[order, plant] = np.clip(allowed - before, 0, offered)
     return (running * gain).sum(axis=0)
 
 
 def must_run_loss_eur(system: System, price: ArrayLike) -> Array:
     """What running below marginal cost loses. It does not depend on capacity."""
-    spread = price_at(system, price, "plant_zone") - system.marginal_cost.values
-    return system.hours.values @ (system.must_run_mw.values * np.maximum(-spread, 0))
+    given = raw(system)
+    spread = price_at(system, price, "plant_zone") - given.marginal_cost
+    return given.hours @ (given.must_run_mw * np.maximum(-spread, 0))
 
 
 def plant_profit_eur(system: System, price: ArrayLike, model: Model = "discrete") -> Array:
@@ -56,18 +59,19 @@ def plant_profit_eur(system: System, price: ArrayLike, model: Model = "discrete"
 
     Profit is linear in capacity, so the best change is at one of its limits.
     """
-    gain = plant_margin_eur_per_mw(system, price) - system.fixed_cost.values
+    gain = plant_margin_eur_per_mw(system, price) - raw(system).fixed_cost
     least, most = change_limits(system, model)
-    capacity = system.capacity_mw.values + np.where(gain > 0, most.values, least.values)
+    capacity = raw(system).capacity_mw + np.where(gain > 0, most.values, least.values)
     return gain * capacity - must_run_loss_eur(system, price)
 
 
 def renewable_profit_eur(system: System, price: ArrayLike, model: Model = "discrete") -> Array:
     """The whole profile whenever the price exceeds the marginal cost."""
-    spread = price_at(system, price, "renewable_zone") - system.renewable_marginal_cost.values
-    gain = system.hours.values[:, None] * np.maximum(spread, 0)
-    per_mw = (gain * system.renewable_availability.values).sum(axis=0)
-    existing = (gain * system.renewable_mw.values).sum(axis=0)
+    given = raw(system)
+    spread = price_at(system, price, "renewable_zone") - given.renewable_marginal_cost
+    gain = given.hours[:, None] * np.maximum(spread, 0)
+    per_mw = (gain * given.renewable_availability).sum(axis=0)
+    existing = (gain * given.renewable_mw).sum(axis=0)
     return existing + _building_profit_eur(system, "renewable", per_mw, model)
 
 
@@ -75,21 +79,23 @@ def link_profit_eur(
     system: System, price: ArrayLike, model: Model = "discrete", toll: Array | None = None
 ) -> Array:
     """Full flow whenever what arrives is worth more than what is sent, its cost and any toll."""
-    arriving = system.link_efficiency.values * price_at(system, price, "link_to")
-    spread = arriving - price_at(system, price, "link_from") - system.link_cost.values
+    given = raw(system)
+    arriving = given.link_efficiency * price_at(system, price, "link_to")
+    spread = arriving - price_at(system, price, "link_from") - given.link_cost
     if toll is not None:
         spread -= toll
-    gain = system.hours.values[:, None] * np.maximum(spread, 0)
-    one_way = (gain * system.link_availability.values).sum(axis=0)
+    gain = given.hours[:, None] * np.maximum(spread, 0)
+    one_way = (gain * given.link_availability).sum(axis=0)
     per_mw = np.bincount(leading_link(system), one_way, len(one_way)).astype(float)
-    existing = (gain * system.link_mw.values).sum(axis=0)
+    existing = (gain * given.link_mw).sum(axis=0)
     return existing + _building_profit_eur(system, "link", per_mw, model)
 
 
 def demand_profit_eur(system: System, price: ArrayLike) -> Array:
     """Each zone's consumer surplus: all demand is served whenever the price is below VOLL."""
-    gain = np.maximum(system.voll.values - np.asarray(price, float), 0)
-    return system.hours.values @ (system.demand_mw.values * gain)
+    given = raw(system)
+    gain = np.maximum(given.voll - np.asarray(price, float), 0)
+    return given.hours @ (given.demand_mw * gain)
 
 
 def storage_profit_eur(system: System, price: ArrayLike, model: Model = "discrete") -> Array:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import assets_of, fix_plan, plan_of
 from lumpwise.model.domain import relaxed_domains
 from lumpwise.model.solution import Solution
-from lumpwise.model.system import Model, System, day_of_step, has_domain, net_demand_mw, sum_by_zone
+from lumpwise.model.system import Model, System, day_of_step, has_domain, net_demand_mw, zone_matrix
 from lumpwise.solve.best_response import total_profit_eur
 
 
@@ -31,64 +32,64 @@ def violations_mw(system: System, solution: Solution) -> dict[str, float]:
 
 
 def _dispatch_violations_mw(built: System, solution: Solution) -> dict[str, float]:
-    hours, energy = built.hours.values[:, None], built.energy_mwh.values
-    output, level = solution.output_mw.values, solution.level_mwh.values
-    discharge, charge = solution.discharge_mw.values, solution.charge_mw.values
+    given, found = raw(built), raw(solution)
+    hours, energy = given.hours[:, None], given.energy_mwh
+    output, level = found.output_mw, found.level_mwh
+    discharge, charge = found.discharge_mw, found.charge_mw
 
     def by_zone(name: str, zone_of: str, factor: Any = 1) -> Any:
-        return sum_by_zone(built, solution[name] * factor, zone_of).values
+        return (found[name] * factor) @ zone_matrix(built, zone_of)
 
     supply = (
         by_zone("output_mw", "plant_zone")
         - by_zone("curtailed_mw", "renewable_zone")
         + by_zone("discharge_mw", "storage_zone")
         - by_zone("charge_mw", "storage_zone")
-        + by_zone("flow_mw", "link_to", built.link_efficiency.values)
+        + by_zone("flow_mw", "link_to", given.link_efficiency)
         - by_zone("flow_mw", "link_from")
-        + solution.unserved_mw.values
-        - solution.surplus_mw.values
+        + found.unserved_mw
+        - found.surplus_mw
     )
     if has_domain(built):
-        supply -= solution.net_position_mw.values
-    earlier = np.roll(level, 1, axis=0) * (1 - built.standing_loss.values) ** hours
-    earlier[0] = built.cyclic.values * earlier[0] + built.initial_mwh.values
-    stored = built.inflow_mw.values + built.efficiency.values * charge - discharge
-    available = built.availability.values * built.capacity_mw.values
-    lowest, highest = built.min_level.values * energy, built.max_level.values * energy
+        supply -= found.net_position_mw
+    earlier = np.roll(level, 1, axis=0) * (1 - given.standing_loss) ** hours
+    earlier[0] = given.cyclic * earlier[0] + given.initial_mwh
+    stored = given.inflow_mw + given.efficiency * charge - discharge
+    available = given.availability * given.capacity_mw
+    lowest, highest = given.min_level * energy, given.max_level * energy
 
-    day, limited = day_of_step(built), built.hours_per_day.values < 24
+    day, limited = day_of_step(built), given.hours_per_day < 24
     starts = np.flatnonzero(np.diff(day, prepend=-1))
     day_hours = np.maximum(np.add.reduceat(hours, starts), 24)
     daily_mw = np.add.reduceat(hours * output[:, limited], starts) / day_hours
-    allowed_mw = (built.hours_per_day.values * built.capacity_mw.values)[limited] / 24
+    allowed_mw = (given.hours_per_day * given.capacity_mw)[limited] / 24
     return {
-        "output_mw": _outside(output, built.must_run_mw.values, available),
+        "output_mw": _outside(output, given.must_run_mw, available),
         "daily_limit": _outside(daily_mw, -np.inf, allowed_mw),
-        "curtailed_mw": _outside(solution.curtailed_mw.values, 0, built.renewable_mw.values),
-        "unserved_mw": _outside(solution.unserved_mw.values, 0, built.demand_mw.values),
-        "surplus_mw": _outside(solution.surplus_mw.values, 0, np.inf),
-        "flow_mw": _outside(solution.flow_mw.values, 0, built.link_mw.values),
-        "discharge_mw": _outside(discharge, 0, built.max_discharge_mw.values),
-        "charge_mw": _outside(charge, 0, built.max_charge_mw.values),
-        "spill_mw": _outside(solution.spill_mw.values, 0, np.inf),
+        "curtailed_mw": _outside(found.curtailed_mw, 0, given.renewable_mw),
+        "unserved_mw": _outside(found.unserved_mw, 0, given.demand_mw),
+        "surplus_mw": _outside(found.surplus_mw, 0, np.inf),
+        "flow_mw": _outside(found.flow_mw, 0, given.link_mw),
+        "discharge_mw": _outside(discharge, 0, given.max_discharge_mw),
+        "charge_mw": _outside(charge, 0, given.max_charge_mw),
+        "spill_mw": _outside(found.spill_mw, 0, np.inf),
         "level_mwh": _outside(level / hours, lowest / hours, highest / hours),
-        "final_mwh": _outside((level[-1] - built.final_mwh.values) / hours[-1], 0, np.inf),
-        "storage_balance": _outside(
-            (level - earlier) / hours - stored + solution.spill_mw.values, 0, 0
-        ),
+        "final_mwh": _outside((level[-1] - given.final_mwh) / hours[-1], 0, np.inf),
+        "storage_balance": _outside((level - earlier) / hours - stored + found.spill_mw, 0, 0),
         "zone_balance": _outside(supply - net_demand_mw(built).values, 0, 0),
     }
 
 
 def _domain_violations_mw(system: System, solution: Solution) -> dict[str, float]:
+    given = raw(system)
     position, flow, region = (
-        solution.net_position_mw.values,
-        solution.flow_mw.values,
-        system.region.values,
+        raw(solution).net_position_mw,
+        raw(solution).flow_mw,
+        given.region,
     )
     sums = [position[:, region == pool].sum(axis=1) for pool in set(region) - {""}]
-    ptdf, link_ptdf, ram = system.ptdf.values, system.link_ptdf.values, system.ram_mw.values
-    overloads, domain = [], system.step_domain.values.astype(int)
+    ptdf, link_ptdf, ram = given.ptdf, given.link_ptdf, given.ram_mw
+    overloads, domain = [], given.step_domain.astype(int)
     for at in np.unique(domain):
         loading = position[domain == at] @ ptdf[at].T + flow[domain == at] @ link_ptdf[at].T
         overloads.append(_outside(loading, -np.inf, ram[at]))
@@ -131,9 +132,10 @@ def lagrangian_bound_eur(
         >>> round(lagrangian_bound_eur(system, hull.price, "discrete"), 1), round(plan.cost_eur, 1)
         (377.1, 378.0)
     """
+    given = raw(system)
     price, toll, congestion_income = relaxed_domains(system, np.maximum(price, 0), shadow_price)
-    demand_value = system.hours.values @ system.demand_mw.values @ system.voll.values
-    borne = system.fixed_cost.values @ system.capacity_mw.values
+    demand_value = given.hours @ given.demand_mw @ given.voll
+    borne = given.fixed_cost @ given.capacity_mw
     profit = total_profit_eur(system, price, model, toll) + congestion_income
     return float(demand_value - borne - profit)
 

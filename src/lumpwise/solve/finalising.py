@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import asset_figure, assets_of, fix_plan, plan_of, plan_values
 from lumpwise.model.domain import domains_of
 from lumpwise.model.solution import Solution, make_solution, operating_cost_eur
@@ -88,7 +89,7 @@ def with_ranges(
 ) -> Solution:
     """Record the near-optimal plans, its own first, and how LOC moves between tied prices."""
     best, labels = plan_of(solution), assets_of(system).label
-    plans = [Alternative(best, solution.cost_eur, solution.price.values), *others]
+    plans = [Alternative(best, solution.cost_eur, raw(solution).price), *others]
     described = [
         {
             "cost_eur": cost,
@@ -101,7 +102,7 @@ def with_ranges(
     ]
     change, cost_eur, prices = map(np.array, zip(*plans, strict=True))
     if greatest is not None:
-        ties = sensitivity.price_ties(system, best, solution.price.values, greatest)
+        ties = sensitivity.price_ties(system, best, raw(solution).price, greatest)
         solution = solution.assign_attrs(price_ties=json.dumps(ties._asdict()))
     return solution.assign(
         near_optimal_change_mw=(("plan", "asset"), change, {"units": "MW"}),
@@ -113,7 +114,7 @@ def with_ranges(
 def gross_eur(system: System, solution: Solution) -> float:
     """What rounding is measured against, since savings may offset costs to nothing."""
     fixed = asset_figure(system, "fixed_cost") @ plan_of(solution)
-    energy_mwh = system.hours.values @ system.demand_mw.values.sum(axis=1)
+    energy_mwh = raw(system).hours @ raw(system).demand_mw.sum(axis=1)
     # A euro a MWh stands in where all is free.
     return float(abs(solution.cost_eur - fixed) + abs(fixed) + energy_mwh + 1000)
 

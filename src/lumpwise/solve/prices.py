@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import plan_values
 from lumpwise.model.duality import margin, node_duals
 from lumpwise.model.network import OUTSIDE, Arcs, Network, network_of
@@ -71,13 +72,13 @@ def with_duals(optimum: Optimum, duals: Array) -> Optimum:
 
 def scales(system: System) -> tuple[float, float]:
     """The peak load of any zone and the highest VOLL."""
-    return max(float(system.demand_mw.values.max()), 1.0), float(system.voll.values.max())
+    return max(float(raw(system).demand_mw.max()), 1.0), float(raw(system).voll.max())
 
 
 def within_limits(system: System, arcs: Arcs, flow: Array, earned: Array) -> tuple[Any, Any]:
     """Where a flow could be less, and where it could be more."""
     peak, highest = scales(system)
-    scale = peak * (1 if arcs.carries else system.hours.values[:, None])
+    scale = peak * (1 if arcs.carries else raw(system).hours[:, None])
     # An interior point leaves a gap to a limit, but one smaller than the duals' pull to it.
     used = (flow - arcs.lower) / scale > AT_LIMIT + np.maximum(-earned, 0) / highest
     left = (arcs.upper - flow) / scale > AT_LIMIT + np.maximum(earned, 0) / highest

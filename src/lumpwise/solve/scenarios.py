@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.assets import CHANGE_OF, plan_of, plan_values, variable_of
 from lumpwise.model.domain import shadow_price_of
 from lumpwise.model.duality import operating_bound
@@ -41,9 +42,9 @@ def set_start(state: WorkerState, start: xr.Dataset) -> None:
     system = state.system
     if start.sizes["time"] != system.sizes["time"]:
         raise InputError("A solution to start from must have as many time steps as the system.")
-    labels = {dim: system[dim].values for dim in ("zone", *CHANGE_OF)}
-    other = {dim: own for dim, own in labels.items() if not np.array_equal(start[dim], own)}
-    start = start.reindex(other, fill_value=0.0)
+    labels = {dim: raw(system)[dim] for dim in ("zone", *CHANGE_OF)}
+    if other := {dim: x for dim, x in labels.items() if not np.array_equal(raw(start)[dim], x)}:
+        start = start.reindex(other, fill_value=0.0)
     prices = {"price": start.price.values}
     if has_domain(system):
         shape, given = (system.sizes["time"], system.sizes["constraint"]), shadow_price_of(start)
@@ -71,9 +72,9 @@ def enter(state: WorkerState, groups: Sequence[Groups], most_mw: Sequence[Array]
     state.kept.pop("solution", None)  # Frees the last model's memory.
     system = merging.merge_plants(state.system, groups[period])
     for dim, most in zip(CHANGE_OF, plan_values(system, most_mw[period]).values(), strict=True):
-        limit = system[name := variable_of(dim, "max_build_mw")].variable
-        if (most > limit.values + 1e-6).any():
-            system = system.assign({name: limit.copy(data=np.maximum(limit.values, most))})
+        limit = raw(system)[name := variable_of(dim, "max_build_mw")]
+        if (most > limit + 1e-6).any():
+            system = with_values(system, {name: np.maximum(limit, most)})
     state.kept["groups"] = groups[period]
     state.kept["scenario"] = Scenario(period, system, state.kept.get("guess"))
 

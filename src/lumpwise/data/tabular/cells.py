@@ -165,7 +165,9 @@ def as_text(column: pd.Series) -> pd.Series:
     def text(cell: object) -> str | None:
         return tidy(int(cell) if isinstance(cell, float) and cell.is_integer() else cell) or None
 
-    return column.astype(object).map(text, na_action="ignore").astype("str")
+    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+    texts = [None if is_blank else text(cell) for cell, is_blank in cells]
+    return pd.Series(texts, column.index, "str", column.name)
 
 
 def name_columns(

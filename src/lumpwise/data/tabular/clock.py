@@ -14,13 +14,16 @@ _LEAST_RUN = 24
 
 def on_change_night(times: pd.Series, *months: int) -> pd.Series:
     """Times in the small hours of the last Sunday of a month, when Europe changes its clocks."""
-    date = times.dt
+    date = times.array
     last_sunday = (date.day_of_week == 6) & (date.day + 7 > date.days_in_month)
-    return date.month.isin(months) & last_sunday & date.hour.between(1, 4)
+    small_hours = (date.hour >= 1) & (date.hour <= 4)
+    return pd.Series(np.isin(date.month, months) & last_sunday & small_hours, times.index)
 
 
 def undo_clock_changes(times: pd.Series, findings: Findings) -> pd.Series:
     """Local times, in the file's order, put on the clock of the earliest."""
+    if not on_change_night(times, 3, 9, 10).any():
+        return times
     corrected = times
     known = times.dropna()
     for year, of_year in known.groupby(known.dt.year):
@@ -51,6 +54,8 @@ def utc_offsets(times: pd.Series, region: str) -> pd.Series:
 
 
 def refuse_repeats(times: pd.Series, findings: Findings) -> None:
+    if times.is_unique:
+        return
     first_rows = pd.Series(times.index, times.to_numpy())[~times.duplicated().to_numpy()]
     repeats = times[times.duplicated()]
     findings.refuse_rows(

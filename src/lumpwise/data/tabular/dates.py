@@ -135,6 +135,8 @@ def _read_dates(dates: pd.Series, findings: Findings) -> pd.Series:
     distinct = pd.Series(dates.unique(), dates.unique(), "str")
     words = distinct.str.replace(r"[\s/.,-]+", " ", regex=True).str.strip()
     plain = _parse_dates(words, _PLAIN_DATES)
+    if not plain.hasnans:
+        return plain
     day_first, month_first = (
         plain.fillna(_parse_dates(words[plain.isna()], order)).dropna()
         for order in (_DAY_FIRST, _MONTH_FIRST)

@@ -43,10 +43,10 @@ class Findings:
         self, wrong: pd.DataFrame | pd.Series, problem: Callable[[Hashable, str], str]
     ) -> None:
         """Refuse the cells marked `wrong`, in the words of `problem(row, column)`, once each."""
+        if not wrong.to_numpy(bool).any():
+            return
         wrong = pd.DataFrame(wrong)
         marks = wrong.to_numpy(bool, copy=True)
-        if not marks.any():
-            return
         marks[wrong.index.isin(self.broken_rows)] = False
         for earlier in self._refused:
             marks &= ~earlier.reindex(

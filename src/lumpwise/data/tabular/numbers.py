@@ -79,7 +79,8 @@ def read_numbers(
         (unsure, two_readings),
         (huge, lambda row, column: f"{shown(cells.at[row, column])} is beyond {LARGEST:g}."),
     ]:
-        findings.refuse_cells(pd.DataFrame(marks, cells.index, cells.columns), problem)
+        if marks.any():
+            findings.refuse_cells(pd.DataFrame(marks, cells.index, cells.columns), problem)
     return pd.DataFrame(values, cells.index, cells.columns, copy=False)
 
 

@@ -4,10 +4,12 @@ import logging
 from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
+from numpy.typing import ArrayLike
 
 from lumpwise.data.names import header_key, name_key
 from lumpwise.data.tabular.cells import Source, as_text, load_cells, name_columns
@@ -64,7 +66,8 @@ def check_table(
         shares=[name for name, column in columns.items() if unit_of(column) == "share"],
     )
     for name in table:
-        table[name] = _zero_where_allowed(table[name], table, columns[name])
+        if (zeros := _blanks_that_are_zero(table[name], table, columns[name])).any():
+            table.loc[zeros, name] = 0.0
     texts = pd.DataFrame(
         {x: as_text(written[x]) for x in schema.columns if x in written and x not in table}
     )
@@ -76,7 +79,7 @@ def check_table(
     for name, column in columns.items():
         if name in texts:
             table[name] = _read_flags(texts[name], findings) if is_flag(column) else texts[name]
-        check_values(table[[name]], column, findings)
+        check_values(table[name].to_frame(), column, findings)
     table = with_defaults(table, schema)
     if schema.unique:
         refuse_duplicates(table, list(schema.unique), findings)
@@ -91,9 +94,11 @@ def _read_flags(text: pd.Series, findings: Findings) -> pd.Series:
     return flags
 
 
-def _zero_where_allowed(values: pd.Series, table: pd.DataFrame, column: pa.Column) -> pd.Series:
+def _blanks_that_are_zero(values: ArrayLike, table: pd.DataFrame, column: pa.Column) -> np.ndarray:
     other = (column.metadata or {}).get("blank_is_zero_with")
-    return values.mask(values.isna() & (table[other] > 0), 0.0) if other in table else values
+    if other not in table:
+        return np.zeros(len(table), bool)
+    return np.isnan(np.asarray(values)) & (table[other].to_numpy(float, na_value=np.nan) > 0)
 
 
 def _find_column(schema: pa.DataFrameSchema, heading: str) -> str | None:
@@ -109,12 +114,14 @@ def check_values(values: pd.DataFrame, column: pa.Column, findings: Findings) ->
     """Hold every column of `values` to one declared column."""
     if not column.nullable and pd.isna(column.default):
         findings.refuse_cells(values.isna(), lambda row, name: "has no value.")
-    if values.empty:
+    if values.empty or not column.checks:
         return
     flat = pd.Series(values.to_numpy().ravel(order="F"), copy=False)
+    known = flat.dropna() if flat.hasnans else flat
     for check in column.checks:
-        known = flat.dropna() if flat.hasnans else flat
-        passed = check(known).check_output.reindex(flat.index, fill_value=True).to_numpy(bool)
+        if known.empty or (result := check(known)).check_passed:
+            continue
+        passed = result.check_output.reindex(flat.index, fill_value=True).to_numpy(bool)
         wrong = pd.DataFrame(~passed.reshape(values.shape, order="F"), values.index, values.columns)
         findings.refuse_cells(wrong, partial(_failure, values, column, check))
 
@@ -177,15 +184,24 @@ def unit_of(column: pa.Column) -> str:
 
 def with_defaults(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFrame:
     """A table with exactly the schema's columns and types, its blanks filled by their defaults."""
-    columns = {}
-    for name, column in schema.columns.items():
-        dtype = bool if is_flag(column) else float if is_number(column) else "str"
-        default = np.nan if pd.isna(column.default) else column.default
-        values = table[name] if name in table else pd.Series(default, table.index, dtype)
-        if dtype is bool and values.dtype != bool:
-            values = values.astype(str).str.casefold().map(_FLAGS).isin([True])
-        if values.dtype != dtype:
-            values = values.astype(dtype)
-        values = _zero_where_allowed(values, table, column)
-        columns[name] = values.fillna(default) if pd.notna(default) and values.hasnans else values
-    return pd.DataFrame(columns)
+    columns = {name: _completed(table, name, column) for name, column in schema.columns.items()}
+    return pd.DataFrame(columns, table.index)
+
+
+def _completed(table: pd.DataFrame, name: str, column: pa.Column) -> Any:
+    default = np.nan if pd.isna(column.default) else column.default
+    if is_number(column):
+        values = np.full(len(table), np.nan)
+        if name in table:
+            values[:] = table[name].to_numpy(float, na_value=np.nan)
+        values[_blanks_that_are_zero(values, table, column)] = 0.0
+        return np.where(np.isnan(values), default, values)
+    dtype = bool if is_flag(column) else "str"
+    given = table[name] if name in table else pd.Series(default, table.index, dtype)
+    if dtype is bool:
+        is_read = given.dtype == bool
+        return (
+            given if is_read else given.astype(str).str.casefold().map(_FLAGS).isin([True])
+        ).values
+    text = given if given.dtype == dtype else given.astype(dtype)
+    return (text.fillna(default) if pd.notna(default) else text).array

@@ -3,14 +3,16 @@
 import numpy as np
 
 from lumpwise.model.arcs import Declaration, Layout, Nodes
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import System
 
 
 def declare(system: System, layout: Layout) -> Declaration:
+    given = raw(system)
     zones = np.arange(system.sizes["zone"])
-    demand = system.hours.values[:, None] * system.demand_mw.values
+    demand = given.hours[:, None] * given.demand_mw
     arcs = [
-        layout.arcs("unserved_mw", sink=zones, cost=system.voll.values, upper=demand),
+        layout.arcs("unserved_mw", sink=zones, cost=given.voll, upper=demand),
         layout.arcs("surplus_mw", source=zones, upper=np.inf),
     ]
     return Declaration(arcs, Nodes(demand, zones))

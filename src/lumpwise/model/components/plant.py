@@ -9,17 +9,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from lumpwise.model.arcs import OUTSIDE, Declaration, Layout, Nodes
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import Array, System, day_of_step, days_covered, zone_index
 
 
 def declare(system: System, layout: Layout) -> Declaration:
-    hours, zone = system.hours.values[:, None], zone_index(system, "plant_zone")
-    capacity, day = system.capacity_mw.values, day_of_step(system)
+    given = raw(system)
+    hours, zone = given.hours[:, None], zone_index(system, "plant_zone")
+    capacity, day = given.capacity_mw, day_of_step(system)
     starts = np.flatnonzero(np.diff(day, prepend=-1))
-    per_mw = hours * system.availability.values
+    per_mw = hours * given.availability
 
-    limited = np.flatnonzero(system.hours_per_day.values < 24)
-    allowance = np.outer(days_covered(system), system.hours_per_day.values[limited])
+    limited = np.flatnonzero(given.hours_per_day < 24)
+    allowance = np.outer(days_covered(system), given.hours_per_day[limited])
     per_mw[:, limited] = np.minimum(per_mw[:, limited], allowance[day])
     # Where a step is a whole day, that limit on each step already says it all.
     can_bind = (np.add.reduceat(per_mw[:, limited], starts) > allowance * (1 + 1e-12)).any(axis=0)
@@ -41,8 +43,8 @@ def declare(system: System, layout: Layout) -> Declaration:
             "output_mw",
             source=source,
             sink=zone,
-            cost=system.marginal_cost.values,
-            lower=hours * system.must_run_mw.values,
+            cost=given.marginal_cost,
+            lower=hours * given.must_run_mw,
             upper=per_mw * capacity,
             per_mw=per_mw,
             scaled=True,

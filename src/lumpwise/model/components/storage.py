@@ -3,22 +3,24 @@
 import numpy as np
 
 from lumpwise.model.arcs import Declaration, Layout, Nodes
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import System, least_level_mwh, retention, zone_index
 
 
 def declare(system: System, layout: Layout) -> Declaration:
-    hours, zone = system.hours.values[:, None], zone_index(system, "storage_zone")
+    given = raw(system)
+    hours, zone = given.hours[:, None], zone_index(system, "storage_zone")
     node = layout.first_node + np.arange(len(zone))
-    is_candidate = system.storage_max_build_mw.values > 0
-    need = -hours * system.inflow_mw.values
-    need[0] -= system.initial_mwh.values
+    is_candidate = given.storage_max_build_mw > 0
+    need = -hours * given.inflow_mw
+    need[0] -= given.initial_mwh
     arcs = [
         layout.arcs(
             "discharge_mw",
             source=node,
             sink=zone,
-            cost=system.storage_marginal_cost.values,
-            upper=hours * system.max_discharge_mw.values,
+            cost=given.storage_marginal_cost,
+            upper=hours * given.max_discharge_mw,
             per_mw=hours,
             scaled=is_candidate,
         ),
@@ -26,8 +28,8 @@ def declare(system: System, layout: Layout) -> Declaration:
             "charge_mw",
             source=zone,
             sink=node,
-            gain=system.efficiency.values,
-            upper=hours * system.max_charge_mw.values,
+            gain=given.efficiency,
+            upper=hours * given.max_charge_mw,
             per_mw=hours,
             scaled=is_candidate,
         ),
@@ -38,8 +40,8 @@ def declare(system: System, layout: Layout) -> Declaration:
             sink=node,
             gain=np.roll(retention(system), -1, axis=0),
             lower=least_level_mwh(system),
-            upper=system.max_level.values * system.energy_mwh.values,
-            per_mw=system.max_level.values * system.duration_hours.values,
+            upper=given.max_level * given.energy_mwh,
+            per_mw=given.max_level * given.duration_hours,
             scaled=is_candidate,
             carries=True,
         ),

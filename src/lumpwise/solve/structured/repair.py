@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 
 from lumpwise.errors import SolveError
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import as_plan, plan_of
 from lumpwise.model.network import Network, network_of
 from lumpwise.model.system import Array, Index, System
@@ -34,7 +35,7 @@ def to_optimum(system: System, change_mw: Array, amounts: Array, duals: Array) -
     flows = sum(len(kept) for _, kept in open_arcs(network)) - stores
     first_level = amounts.shape[1] - stores
     borrowed = amounts[:, flows + stores - system.sizes["storage"] : first_level]
-    if (borrowed > 1e4 * ZERO_TOL_MW * system.hours.values[:, None]).any():
+    if (borrowed > 1e4 * ZERO_TOL_MW * raw(system).hours[:, None]).any():
         raise SolveError(UNREACHABLE)
     values = _values(network, plan, np.hstack([amounts[:, :flows], amounts[:, first_level:]]), 1)
     duals = np.maximum(duals[:, : zones + system.sizes["storage"]], 0)
@@ -75,7 +76,7 @@ def _values(network: Network, plan: Array, amounts: Array, snap: float) -> dict[
         flow, upper = np.zeros(arcs.lower.shape), arcs.upper_at(plan)
         flow[:, kept] = amounts[:, at : at + len(kept)]
         at += len(kept)
-        near = snap * ZERO_TOL_MW * (1 if arcs.carries else network.system.hours.values[:, None])
+        near = snap * ZERO_TOL_MW * (1 if arcs.carries else raw(network.system).hours[:, None])
         flow[flow < near] = 0
         flow += arcs.lower
         np.copyto(flow, upper, where=flow > np.maximum(upper - near, upper / 2))
@@ -92,7 +93,7 @@ class _Dispatch:
         self.amounts = np.empty_like(self.upper)
         above = [(network.flow(arcs.name, values) - arcs.lower)[:, kept] for arcs, kept in families]
         np.clip(np.hstack(above), 0, self.upper, out=self.amounts)
-        self.tolerance = ZERO_TOL_MW * network.system.hours.values[:, None]
+        self.tolerance = ZERO_TOL_MW * raw(network.system).hours[:, None]
         self.is_flow = np.arange(len(flat.gain)) < flat.levels.start
         self.unserved = np.flatnonzero(flat.is_unserved)
         self.disposal = {int(flat.source[at]): at for at in np.flatnonzero(flat.is_slack)}
