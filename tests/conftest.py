@@ -20,7 +20,9 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    gc.freeze()  # Each full collection would walk through all the imported libraries.
+    # Each full collection would walk through all the imported libraries.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -13,14 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _CONTEXT = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
-multiprocessing.set_forkserver_preload(
-    [
-        *("lumpwise.cli.main", "lumpwise.cli.launch", "lumpwise.api", "lumpwise.report.page"),
-        *("lumpwise.solve.highs_engine", "lumpwise.solve.structured.engine"),
-        *("snakemake.cli", "snakemake.workflow", "dask.array", "dask.distributed", "netCDF4"),
-        *("pypsa", "pyarrow.dataset", "pyogrio", "hypothesis", "pytest"),
-    ]
-)
+multiprocessing.set_forkserver_preload(["tests.preload"])
 _TIMEOUT_SECONDS = 1800
 _UNTIL_EXIT = ExitStack()
 

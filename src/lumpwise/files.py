@@ -67,10 +67,12 @@ def write_text(path: Path, text: str) -> None:
 def write_arrays(path: Path, arrays: xr.Dataset) -> None:
     """Save labelled arrays as compressed netCDF, at full precision."""
     # Series repeat whole numbers, which deflate finds faster when their bytes are not shuffled.
+    deflate = {"zlib": True, "complevel": 1, "shuffle": False}
+    # NaN is saved as it is, so reading need not search every array for a fill value.
     encoding = {
-        name: {"zlib": True, "complevel": 1, "shuffle": False}
+        name: {"_FillValue": None} | (deflate if array.ndim > 1 and array.size else {})
         for name, array in arrays.variables.items()
-        if array.dtype.kind == "f" and array.ndim > 1 and array.size
+        if array.dtype.kind == "f"
     }
     with atomic(path) as draft:
         arrays.drop_encoding().to_netcdf(draft, engine="netcdf4", encoding=encoding)

@@ -5,8 +5,10 @@ import json
 import os
 import pkgutil
 import re
+import shlex
 import sys
 import tomllib
+from itertools import groupby
 from pathlib import Path
 from types import FunctionType
 
@@ -44,7 +46,12 @@ def test_the_examples_run(page, tmp_path):
     """A page's shell blocks run in turn in an empty folder, and then its Python as one script."""
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     shell, python = ("\n".join(t for *_, t in blocks(page, kind)) for kind in ("bash", "python"))
-    lumpwise("-eu", "-c", shell, cwd=tmp_path, env=env, command=["bash"])
+    for is_ours, lines in groupby(shell.splitlines(), lambda line: line.startswith("lumpwise ")):
+        if is_ours:
+            for line in lines:
+                lumpwise(*shlex.split(line)[1:], cwd=tmp_path)
+        else:
+            lumpwise("-eu", "-c", "\n".join(lines), cwd=tmp_path, env=env, command=["bash"])
     (tmp_path / "examples.py").write_text(python)
     with warm.started(["examples.py"], tmp_path, env) as script:
         done = script.wait()

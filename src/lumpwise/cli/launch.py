@@ -33,6 +33,7 @@ _JOB_IMPORTS = (
     *("snakemake.iocontainers", "snakemake.logging", "dask.distributed", "pyarrow.dataset"),
     *("lumpwise.solve.highs_engine", "lumpwise.solve.structured.engine"),
     *("snakemake.io", "pandera.backends.pandas.container", "pandera.strategies.pandas_strategies"),
+    "pandas.core.arrays.arrow.extension_types",
     *("lumpwise.workflow.publishing", "lumpwise.report.page"),
 )
 # With these, Snakemake would run another study than the one that is checked, locked and shown.

@@ -125,8 +125,8 @@ def _write_arrays(path: Path, arrays: xr.Dataset) -> None:
                 for dim, size in array.sizes.items()
             ],
         }
-        for name, array in arrays.data_vars.items()
-        if "step" in array.dims and array.size
+        for name, array in arrays.variables.items()
+        if "step" in array.dims and array.size and name in arrays.data_vars
     }
     encoding["time"] = {"dtype": "float64", "units": "seconds since 1970-01-01"}
     arrays.attrs = {"title": "lumpwise results"}

@@ -38,7 +38,9 @@ def write_csv(path: Path | TextIO, table: pd.DataFrame, guard_header: bool = Fal
     for name, dtype in column_types(table).items():
         if dtype == "str":
             text = table[name].astype("str")
-            guarded[name] = text.mask(text.str.match(_FORMULA), "'" + text)
+            if (is_formula := text.str.match(_FORMULA)).any():
+                text = text.mask(is_formula, "'" + text)
+            guarded[name] = text
             if text.str.contains("[;\t\r]").any():
                 # Some locales split cells at these, which would uncover a formula behind them.
                 quoting = csv.QUOTE_NONNUMERIC
@@ -61,9 +63,8 @@ def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
         na_values={name: [""] for name, dtype in types.items() if dtype != "str"},
     )
     for name, dtype in types.items():
-        column = table[name]
         if name in stamps:
-            table[name] = pd.to_datetime(column, format="ISO8601").dt.as_unit("ns")
-        elif dtype == "str":
-            table[name] = column.mask(column.str.match(f"'{_FORMULA}"), column.str[1:])
+            table[name] = pd.to_datetime(table[name], format="ISO8601").dt.as_unit("ns")
+        elif dtype == "str" and (is_guarded := table[name].str.match(f"'{_FORMULA}")).any():
+            table[name] = table[name].mask(is_guarded, table[name].str[1:])
     return table

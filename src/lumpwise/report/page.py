@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -165,6 +166,12 @@ def render(document: Document, figures: Path, formats: Iterable[str] = ()) -> st
         key: [prepared(block, document.stamp * chapter.uses_dataset) for block in chapter.blocks]
         for key, chapter in document.chapters.items()
     }
+    menus = page_menus(document.choices, document.blocks(), document.mean_label)
+    return _template().render(document=document, views=views, menus=menus)
+
+
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("lumpwise.report"),
         autoescape=True,
@@ -173,5 +180,4 @@ def render(document: Document, figures: Path, formats: Iterable[str] = ()) -> st
         lstrip_blocks=True,
     )
     environment.filters["prose"] = _prose
-    menus = page_menus(document.choices, document.blocks(), document.mean_label)
-    return environment.get_template("page.html").render(document=document, views=views, menus=menus)
+    return environment.get_template("page.html")

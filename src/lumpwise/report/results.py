@@ -14,6 +14,7 @@ import yaml
 
 from lumpwise.errors import InputError
 from lumpwise.model import solution, system
+from lumpwise.model.arrays import raw
 from lumpwise.report.csv_tables import read_csv
 from lumpwise.report.settings import ReportSettings
 from lumpwise.versions import RESULTS_FORMAT_VERSION
@@ -57,12 +58,12 @@ class Results:
 
     @property
     def climate_years(self) -> list[int]:
-        return self.arrays.climate_year.values.tolist()
+        return raw(self.arrays).climate_year.tolist()
 
     @property
     def target_years(self) -> list[int]:
         """Empty unless the study plans a path."""
-        return self.arrays.target_year.values.tolist() if "target_year" in self.arrays.dims else []
+        return raw(self.arrays).target_year.tolist() if "target_year" in self.arrays.dims else []
 
     def in_target_year(self, target_year: int) -> Self:
         """One target year of a path, without that column and dimension. Money stays present value.
@@ -77,6 +78,15 @@ class Results:
             raise InputError(
                 f"{self.folder} has no target year {target_year}; it has {self.target_years}."
             )
+        if target_year not in self._by_target_year:
+            self._by_target_year[target_year] = self._cut_out(target_year)
+        return self._by_target_year[target_year]
+
+    @cached_property
+    def _by_target_year(self) -> dict[int, Self]:
+        return {}
+
+    def _cut_out(self, target_year: int) -> Self:
         tables = {
             name: table[table.target_year == target_year].drop(columns="target_year")
             if "target_year" in table
@@ -89,7 +99,7 @@ class Results:
 
     @property
     def zones(self) -> list[str]:
-        return self.arrays.zone.values.tolist()
+        return raw(self.arrays).zone.tolist()
 
     @cached_property
     def schemes(self) -> list[str]:
@@ -278,10 +288,13 @@ def open_results(folder: Path | str) -> Results:
     except BaseException:
         arrays.close()
         raise
-    for name, array in arrays.data_vars.items():
-        if "step" in array.dims and array.ndim > 2 and array.size:
-            chunks = {dim: 1 for dim in ("climate_year", "model") if dim in array.dims}
-            arrays[name] = array.variable.chunk(chunks)
+    arrays.update(
+        {
+            name: array.chunk({dim: 1 for dim in ("climate_year", "model") if dim in array.dims})
+            for name, array in arrays.variables.items()
+            if "step" in array.dims and array.ndim > 2 and array.size and name in arrays.data_vars
+        }
+    )
     return Results(folder, tables, arrays, config)
 
 

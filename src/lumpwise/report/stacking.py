@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.system import MODELS
 
 _ATTRIBUTES = {
@@ -148,10 +149,8 @@ def _concat(
         for part in parts.values()
     ]
     joined = xr.concat(conformed, pd.Index(list(parts), name=dim), data_vars="all", join="exact")
-    for name, array in joined.data_vars.items():
-        if array.dtype.kind in "OT":
-            joined[name] = array.copy(data=_as_text(array.values))
-    return joined
+    texts = [name for name in joined.data_vars if joined.variables[name].dtype.kind in "OT"]
+    return with_values(joined, {str(name): _as_text(raw(joined)[str(name)]) for name in texts})
 
 
 def _as_text(values: NDArray[Any]) -> NDArray[np.str_]:
@@ -162,11 +161,13 @@ def _as_text(values: NDArray[Any]) -> NDArray[np.str_]:
 
 def _labels_as_coordinates(arrays: xr.Dataset) -> xr.Dataset:
     """A component's zone, technology and kind are the same in every year that has it."""
-    for name, array in arrays.data_vars.items():
+    labels = {}
+    for name in arrays.data_vars:
+        array = arrays.variables[name]
         dims: Sequence[Any] = array.dims
         if len(dims) == 2 and dims[1] in _COMPONENTS and "units" not in array.attrs:
             text = _as_text(array.values)
             first = np.take_along_axis(text, (text != "").argmax(axis=0)[None], axis=0)[0]
-            arrays = arrays.assign_coords({name: (dims[1], first, array.attrs)})
+            labels[name] = dims[1], first, array.attrs
     named = [dim for dim in (*_COMPONENTS, "model") if dim in arrays.dims]
-    return arrays.assign_coords({dim: _as_text(arrays[dim].values) for dim in named})
+    return arrays.assign_coords(labels | {dim: _as_text(raw(arrays)[dim]) for dim in named})

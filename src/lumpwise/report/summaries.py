@@ -18,23 +18,28 @@ _BALANCE = ["demand_mwh", "peak_demand_mw", "unserved_mwh", "shortage_hours", "s
 
 def with_summaries(arrays: xr.Dataset) -> xr.Dataset:
     """Add each zone's yearly totals and price duration curve, lazily."""
-    hours = arrays.hours.chunk(climate_year=1)
+    # Bare variables, since each operation on a labelled array would compare all its coordinates.
+    hours, demand, unserved, surplus, price = (
+        arrays.variables[name]
+        for name in ("hours", "demand_mw", "unserved_mw", "surplus_mw", "price")
+    )
+    hours = hours.chunk({"climate_year": 1})
 
-    def over_year(rate: xr.DataArray) -> xr.DataArray:
+    def over_year(rate: xr.Variable) -> xr.Variable:
         return (rate * hours).sum("step", min_count=1)
 
-    peak_mw = arrays.demand_mw.fillna(0).max("step")
-    short = arrays.unserved_mw > _SHORTAGE_SHARE_OF_PEAK * peak_mw
+    peak_mw = demand.fillna(0).max("step")
+    short = unserved > _SHORTAGE_SHARE_OF_PEAK * peak_mw
     totals = {
-        "demand_mwh": over_year(arrays.demand_mw),
+        "demand_mwh": over_year(demand),
         "peak_demand_mw": peak_mw,
-        "unserved_mwh": over_year(arrays.unserved_mw),
-        "shortage_hours": over_year(short.where(arrays.unserved_mw.notnull())),
-        "surplus_mwh": over_year(arrays.surplus_mw),
+        "unserved_mwh": over_year(unserved),
+        "shortage_hours": over_year(short.where(unserved.notnull())),
+        "surplus_mwh": over_year(surplus),
     }
     duration = xr.apply_ufunc(
         _price_duration,
-        arrays.price,
+        price,
         hours,
         input_core_dims=[["step", "zone"], ["step"]],
         output_core_dims=[["zone", "share_of_hours"]],
@@ -63,7 +68,7 @@ def _price_duration(price: NDArray[np.float64], hours: NDArray[np.float64]) -> N
     return curves
 
 
-def _described(name: str, array: xr.DataArray) -> xr.DataArray:
+def _described(name: str, array: xr.Variable) -> xr.Variable:
     described = array.copy(deep=False)
     described.attrs = {"long_name": COLUMNS.get(name, name), "units": units_of(name) or "1"}
     return described
@@ -109,11 +114,10 @@ def _year_keys(names: Container[Any]) -> list[str]:
 def _pivot(table: pd.DataFrame, dim: str, columns: list[str]) -> xr.Dataset:
     dims = [*_year_keys(table), "scheme", dim]
     codes, labels = zip(*(pd.factorize(table[name]) for name in dims), strict=True)
-    pivoted = xr.Dataset(
-        coords={name: np.array(list(index)) for name, index in zip(dims, labels, strict=True)}
-    )
+    coords = {name: np.array(list(index)) for name, index in zip(dims, labels, strict=True)}
+    pivoted = {}
     for name in columns:
         values = np.full([len(index) for index in labels], np.nan)
         values[codes] = table[name].to_numpy(float)
-        pivoted[name] = _described(name, xr.DataArray(values, dims=dims))
-    return pivoted
+        pivoted[name] = _described(name, xr.Variable(dims, values))
+    return xr.Dataset(pivoted, coords)

@@ -1,6 +1,7 @@
 """Results with target years, summed or averaged into the shape of a single year's."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ _SUMMED = ("costs", "incentives", "consumers", "outcomes")
 _AVERAGED = ("energy_prices", "capacity_prices")
 
 
+@lru_cache(maxsize=1)  # Each section asks for it several times.
 def whole_path(results: Results) -> Results:
     """The path as one period, or the results as they are if they have no target years.
 

@@ -43,6 +43,13 @@ _SCIP_FOR_DUALS = {
     "propagating/maxroundsroot": 0,
     "constraints/linear/propfreq": -1,
 }
+# HiGHS needs no file, and itself drops zero coefficients and infinite limits.
+_HIGHS_IN_MEMORY = {
+    "io_api": "direct",
+    "set_names": False,
+    "sanitize_zeros": False,
+    "sanitize_infinities": False,
+}
 _SCIP_WITHOUT_PLAN = "Without a solution"
 _CBC_FILES = {"problem": "lp", "solution": "sol", "log": "txt"}
 _GUROBI_TIME_LIMIT = 9
@@ -66,6 +73,7 @@ def run(model: linopy.Model, settings: SolverSettings, **wanted: float | None) -
     with tempfile.TemporaryDirectory() as folder:
         files = {f"{kind}_fn": Path(folder, f"{kind}.{end}") for kind, end in _CBC_FILES.items()}
         own: dict[str, Any] = files | {"keep_files": True} if name == "cbc" else {}
+        own |= _HIGHS_IN_MEMORY if name == "highs" else {}
         try:
             _, condition = model.solve(name, progress=False, **own, **options)
         except Exception as error:

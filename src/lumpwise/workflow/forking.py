@@ -136,10 +136,15 @@ def _serve(requests: socket.socket, preload: Sequence[str]) -> None:
     signal.signal(signal.SIGTERM, stop)
     logging.getLogger("lumpwise").handlers.clear()
     import_modules(preload)
+    limited_modules = 0
     while descriptors := socket.recv_fds(requests, 1, 1)[1]:
         with socket.socket(fileno=descriptors[0]) as channel, channel.makefile("rb") as stream:
             request = pickle.load(stream)
             import_modules(_imports_of(request.script))
+            # Setting a limit restarts OpenBLAS's threads, which spin. Most jobs inherit this one.
+            if len(sys.modules) != limited_modules:
+                threadpool_limits(1)
+                limited_modules = len(sys.modules)
 
             def supervise(channel: socket.socket = channel, request: _Request = request) -> None:
                 requests.close()
@@ -183,7 +188,8 @@ def _run_script(request: _Request) -> None:
     os.environ.clear()
     os.environ.update(request.environment)
     tempfile.tempdir = None
-    threadpool_limits(request.threads)  # Loaded libraries have read the environment already.
+    if request.threads > 1:
+        threadpool_limits(request.threads)  # Loaded libraries have read the environment already.
     sys.argv = [request.script]
     runpy.run_path(request.script, run_name="__main__")
 

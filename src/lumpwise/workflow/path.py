@@ -1,6 +1,6 @@
 """The stages of a path over target years: aligning its systems, solving it and settling it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,8 @@ import xarray as xr
 
 from lumpwise import files
 from lumpwise.markets.settings import MarketSettings
-from lumpwise.model.system import MODELS, Model, System, has_domain
+from lumpwise.model.solution import SolvedYear
+from lumpwise.model.system import MODELS, Model, System
 from lumpwise.path.alignment import with_same_rows
 from lumpwise.path.fleet import Fleet, as_in_target_years, fleet_of
 from lumpwise.workflow.joint import Tables, with_expectation
@@ -53,45 +54,42 @@ def settle_plan_on_path(plan: SharedPlan) -> None:
     from lumpwise.path.settlement import settle_joint_path, settle_path
 
     problem, markets = read_problem(plan), plan.study.section(MarketSettings)
-    summaries = _summaries(plan, problem.fleet)
+    by_year: dict[YearRun, Tables] = {}
+
+    def read(year: YearRun) -> SolvedYear:
+        solved = _read_solved(year)
+        by_year[year] = _hourly_tables(year, solved)
+        return solved
+
+    summaries = _summaries(plan, problem.fleet, read)
     if plan.study.plan == "joint":
         tables = _by_climate_year(
             plan, *settle_joint_path(summaries, markets, problem.probabilities)
         )
     else:
         tables = _by_climate_year(plan, settle_path(summaries[0], markets), [])
-    slivers = pd.concat(map(_slivers, plan.years), ignore_index=True)
-    congestion = [_congestion(year) for year in plan.years]
-    for name in dict.fromkeys(name for each in congestion for name in each):
-        tables[name] = pd.concat([x[name] for x in congestion if x], ignore_index=True)
-    files.write_tables(plan.settlement, tables | {"shortage_slivers": slivers})
+    parts = [by_year[year] for year in plan.years]
+    for name in dict.fromkeys(name for each in parts for name in each):
+        tables[name] = pd.concat([each[name] for each in parts if name in each], ignore_index=True)
+    files.write_tables(plan.settlement, tables)
 
 
-def _congestion(year: YearRun) -> Tables:
-    """The tables of any flow-based limits, with money in present value."""
+def _hourly_tables(year: YearRun, solved: SolvedYear) -> Tables:
+    """The tables of shortage slivers and of any flow-based limits, with money in present value."""
     from lumpwise.markets.congestion import congestion_tables
-
-    with xr.open_dataset(year.system, engine="netcdf4", decode_timedelta=False) as system:
-        if not has_domain(system):
-            return {}
-    horizon, paths = year.study.horizon, (year.solutions[x] for x in ("discrete", "convex_hull"))
-    assert horizon
-    tables = congestion_tables(*map(files.read_arrays, (year.system, *paths)))
-    money = ["congestion_income_eur", "marginal_value_eur_per_mw"]
-    tables["flow_based_constraints"][money] *= horizon.weights[year.along_path.index(year)]
-    keys = {"climate_year": year.climate_year, "target_year": year.target_year}
-    return {name: table.assign(**keys)[[*keys, *table]] for name, table in tables.items()}
-
-
-def _slivers(year: YearRun) -> pd.DataFrame:
     from lumpwise.markets.slivers import shortage_slivers
 
     horizon = year.study.horizon
     assert horizon
-    table = shortage_slivers(*map(files.read_arrays, (year.system, year.solutions["discrete"])))
-    table["scarcity_payments_eur"] *= horizon.weights[year.along_path.index(year)]
+    weight = horizon.weights[year.along_path.index(year)]
+    tables = congestion_tables(solved.system, solved.discrete, solved.convex_hull)
+    if tables:
+        money = ["congestion_income_eur", "marginal_value_eur_per_mw"]
+        tables["flow_based_constraints"][money] *= weight
+    tables["shortage_slivers"] = shortage_slivers(solved.system, solved.discrete)
+    tables["shortage_slivers"]["scarcity_payments_eur"] *= weight
     keys = {"climate_year": year.climate_year, "target_year": year.target_year}
-    return table.assign(**keys)[[*keys, *table]]
+    return {name: table.assign(**keys)[[*keys, *table]] for name, table in tables.items()}
 
 
 def solve_scheme_on_path(plan: SharedPlan, scheme: str, threads: int) -> None:
@@ -111,14 +109,18 @@ def solve_scheme_on_path(plan: SharedPlan, scheme: str, threads: int) -> None:
     files.write_tables(plan.equilibria[scheme], _by_climate_year(plan, *found))
 
 
-def _summaries(plan: SharedPlan, fleet: Fleet) -> list["PathSummary"]:
-    from lumpwise.path.summary import summarise_path
+def _read_solved(year: YearRun) -> SolvedYear:
     from lumpwise.workflow.settling import read_solved_year
 
-    return [
-        summarise_path(fleet, (read_solved_year({"system": y.system, **y.solutions}) for y in path))
-        for path in _paths(plan)
-    ]
+    return read_solved_year({"system": year.system, **year.solutions})
+
+
+def _summaries(
+    plan: SharedPlan, fleet: Fleet, read: Callable[[YearRun], SolvedYear] = _read_solved
+) -> list["PathSummary"]:
+    from lumpwise.path.summary import summarise_path
+
+    return [summarise_path(fleet, map(read, path)) for path in _paths(plan)]
 
 
 def _by_climate_year(plan: SharedPlan, expected: Tables, years: Sequence[Tables]) -> Tables:

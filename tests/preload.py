@@ -1,0 +1,27 @@
+"""Imported once by the server of `warm`: what every command or job would otherwise set up anew."""
+
+import pkgutil
+
+from numba.core.registry import cpu_target
+from pandas import Series
+from pandera.pandas import Check
+from snakemake.cli import get_argument_parser
+
+from lumpwise.cli import launch
+from lumpwise.data.encoding import open_text
+from lumpwise.report import sections
+from lumpwise.workflow.forking import import_modules
+
+cpu_target.target_context.refresh()
+get_argument_parser()  # Finds Snakemake's plugins.
+Check.ge(0)(Series([1.0]))  # Registers pandera's backends.
+open_text("é".encode())  # Loads chardet's models.
+import_modules(
+    [
+        *launch._SHARED_IMPORTS,
+        *launch._JOB_IMPORTS,
+        *(each.name for each in pkgutil.iter_modules(sections.__path__, f"{sections.__name__}.")),
+        *("lumpwise.cli.main", "lumpwise.cli.progress", "lumpwise.api", "typer.rich_utils"),
+        *("snakemake.workflow", "nbformat", "smart_open", "pypsa", "pyogrio", "pytest"),
+    ]
+)
