@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -13,10 +14,16 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests go to one worker, so that what they share is solved once."""
     for item in items:
-        if not item.get_closest_marker("xdist_group"):
-            item.add_marker(pytest.mark.xdist_group(item.module.__name__))
+        item.add_marker(pytest.mark.xdist_group(_group_of(item.module)))
+
+
+@cache
+def _group_of(module):
+    """Tests that share a server, a study or a solve go to one worker, so that it is made once."""
+    if "tests.commands" in Path(module.__file__).read_text(encoding="utf-8"):
+        return "commands"
+    return "report" if module.__name__.startswith("tests.report.") else module.__name__
 
 
 def pytest_collection_finish():

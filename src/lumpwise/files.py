@@ -92,10 +92,12 @@ def write_tables(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def read_tables(path: Path) -> dict[str, pd.DataFrame]:
-    import pandas as pd
+    from pyarrow.parquet import ParquetFile
 
     with zipfile.ZipFile(path) as archive:
         return {
-            name.removesuffix(".parquet"): pd.read_parquet(io.BytesIO(archive.read(name)))
+            name.removesuffix(".parquet"): ParquetFile(io.BytesIO(archive.read(name)))
+            .read(use_threads=False)
+            .to_pandas(use_threads=False)
             for name in archive.namelist()
         }

@@ -6,6 +6,7 @@ from lumpwise.data.prepare import prepare_year
 from lumpwise.data.reading import read_dataset
 from lumpwise.data.settings import SystemSettings
 from lumpwise.solve.engines import solve
+from lumpwise.solve.highs import NO_HEURISTICS
 from lumpwise.solve.settings import SolverSettings
 
 EXACT = SolverSettings(engine="highs", gap=0)
@@ -18,7 +19,7 @@ QUIET = pytest.mark.filterwarnings(
 def stock_optimum(network, **options):
     outcome = network.optimize(
         include_objective_constant=True,
-        solver_options={"mip_rel_gap": 0, "output_flag": False},
+        solver_options={"mip_rel_gap": 0, "output_flag": False, **NO_HEURISTICS},
         io_api="direct",
         **options,
     )

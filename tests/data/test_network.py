@@ -16,7 +16,7 @@ from lumpwise.data.years import climate_years
 from lumpwise.errors import InputError
 from lumpwise.solve.engines import solve
 from tests.data.folders import prepared
-from tests.data.stock_pypsa import EXACT, QUIET, saved
+from tests.data.stock_pypsa import EXACT, QUIET, saved, stock_optimum
 from tests.systems import random_system
 
 pytestmark = QUIET
@@ -62,9 +62,7 @@ def test_the_cost_is_stock_pypsas_optimum(tmp_path, seed):
     network = stock_network(seed)
     dataset = read_dataset(saved(network, tmp_path / "grid.nc"))
     solution = solve(prepared(dataset, storage_end="free"), "discrete", EXACT)
-    status = network.optimize(mip_rel_gap=0, log_to_console=False, include_objective_constant=True)
-    assert status == ("ok", "optimal")
-    assert solution.cost_eur == pytest.approx(network.objective, rel=1e-7)
+    assert solution.cost_eur == pytest.approx(stock_optimum(network), rel=1e-7)
     assert solution.change_mw.min() < 0 < solution.change_mw.max()
 
 

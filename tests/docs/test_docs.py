@@ -135,7 +135,6 @@ def example_names():
     }
 
 
-@pytest.mark.xdist_group("api-reference")
 @pytest.mark.parametrize("name", API)
 def test_the_api_examples_run(name, example_names, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

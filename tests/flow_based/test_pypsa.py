@@ -14,6 +14,7 @@ from lumpwise.data.settings import SystemSettings
 from lumpwise.errors import InputError
 from lumpwise.solve.engines import dispatch, solve
 from lumpwise.solve.settings import SolverSettings
+from tests.data.stock_pypsa import stock_optimum
 from tests.flow_based.grids import meshed
 
 POWER_FLOW = NetworkSettings(power_flow=True)
@@ -65,11 +66,11 @@ def read(network, folder):
 def test_cost_and_prices_are_those_of_pypsas_linear_power_flow(seed, tmp_path):
     network = meshed_network(seed)
     system = read(network, tmp_path)
-    network.optimize(log_to_console=False, include_objective_constant=False)
+    optimum = stock_optimum(network)
     for engine in ("linopy", "structured"):
         solution = dispatch(system, 0, SolverSettings(engine=engine))
         assert (solution.shadow_price > 1).sum() > 4
-        assert solution.cost_eur == pytest.approx(network.objective, rel=1e-7)
+        assert solution.cost_eur == pytest.approx(optimum, rel=1e-7)
         expected = network.buses_t.marginal_price[system.zone.values].to_numpy()
         assert solution.price.values == pytest.approx(expected, abs=1e-3)
 
@@ -86,5 +87,4 @@ def test_an_export_holds_the_trade_and_keeps_the_optimum():
     solution = solve(system, "continuous", SolverSettings(engine="linopy"))
     network = to_network(system, solution)
     assert {"Z0 net position", "Z0>Z1"} <= set(network.meta["held_at_plan"])
-    network.optimize(log_to_console=False, include_objective_constant=True)
-    assert network.objective == pytest.approx(solution.cost_eur, rel=1e-7)
+    assert stock_optimum(network) == pytest.approx(solution.cost_eur, rel=1e-7)

@@ -75,11 +75,7 @@ def test_stock_pypsa_finds_the_same_optimum(seed, model, tmp_path):
     solution = getattr(year, model)
     network = saved_and_read(year.system, solution, tmp_path)
     exported_mw = network.generators.p_nom_opt.copy()
-    outcome = network.optimize(
-        include_objective_constant=True, solver_options={"mip_rel_gap": 0, "output_flag": False}
-    )
-    assert outcome == ("ok", "optimal")
-    assert network.objective == pytest.approx(solution.cost_eur, rel=1e-8)
+    assert stock_optimum(network) == pytest.approx(solution.cost_eur, rel=1e-8)
     assert network.generators.p_nom_opt.to_numpy() == pytest.approx(exported_mw, abs=1e-5)
 
 

@@ -8,7 +8,8 @@ from lumpwise.errors import InputError
 from lumpwise.report.compare import write_comparison
 from lumpwise.solve.certificate import max_violation_mw
 from lumpwise.study.loading import load_study
-from tests import commands
+from tests.commands import lumpwise as command
+from tests.commands import write_study
 
 PLANTS = """\
 zone,technology,capacity_mw,unit_size_mw,marginal_cost,fixed_cost,max_retire_mw,max_build_mw,mothball_cost,reactivation_cost
@@ -33,18 +34,17 @@ scenarios:
 def folder(tmp_path_factory):
     """Demand of 90, 40 and 140 MW: an old unit idles in 2035, and a new one is built in 2040."""
     home = tmp_path_factory.mktemp("path")
-    commands.write_study(home, {2001: 90})
+    write_study(home, {2001: 90})
     (home / "data/plants.csv").write_text(PLANTS)
     for year, load in ((2035, 40), (2040, 140)):
         series = home / f"data/target_years/{year}/years/2001"
         series.mkdir(parents=True)
         (series / "demand.csv").write_text(f"time,A\n2001-01-01 00:00,{load}\n")
     (home / "tiny.yaml").write_text(STUDY)
-    commands.lumpwise("run", "tiny.yaml", cwd=home)
+    command("run", "tiny.yaml", cwd=home)
     return home / "results/tiny"
 
 
-@pytest.mark.xdist_group("path")
 @pytest.mark.parametrize("scenario", [".", "scenarios/shared"])
 def test_the_tables_hold_the_path_in_present_value(folder, scenario):
     with lumpwise.open_results(folder / scenario) as results:
@@ -64,7 +64,6 @@ def test_the_tables_hold_the_path_in_present_value(folder, scenario):
     assert (folder / scenario / "networks/2001-2035-discrete.nc").exists()
 
 
-@pytest.mark.xdist_group("path")
 def test_a_market_that_buys_more_keeps_the_units_that_it_bought(folder):
     """120, 60 and 180 MW are wanted: a new unit from 2030, and another in 2040."""
     bought = pd.read_csv(folder / "tables/equilibria.csv")
@@ -73,7 +72,6 @@ def test_a_market_that_buys_more_keeps_the_units_that_it_bought(folder):
     assert costs["inelastic"] - costs["energy_only"] == pytest.approx(50 * 100 * 6)
 
 
-@pytest.mark.xdist_group("path")
 @pytest.mark.parametrize("table", ["tables/outcomes", "scenarios/shared/tables/expected_outcomes"])
 def test_each_designs_fleet_is_sampled_in_each_target_year(folder, table):
     """No unit fails, so only the fleet of another year, or an unchanged one, would fall short."""
@@ -82,7 +80,6 @@ def test_each_designs_fleet_is_sampled_in_each_target_year(folder, table):
     assert outcomes.lole_hours.tolist() == [0] * 6
 
 
-@pytest.mark.xdist_group("path")
 def test_the_report_and_the_comparison_speak_of_the_path(folder):
     page = (folder / "report.html").read_text()
     assert "Over 2030, 2035 and 2040, the least-cost path builds 50 MW" in page

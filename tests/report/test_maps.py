@@ -6,6 +6,7 @@ import matplotlib.style
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from pydantic import ValidationError
 
@@ -103,6 +104,7 @@ def test_labels_are_legible_and_apart(amount, panels):
     figure, _ = with_maps_drawn([Map("m", "", values, "MW")], shapes_of(*zones))
     with matplotlib.style.context(charts.STYLE):
         canvas = Canvas((charts.WIDTH_INCHES, figure.height), dpi=300)
+        FigureCanvasAgg(canvas)  # Keeps one renderer for all the labels.
         figure.draw(canvas)
         labels = canvas.axes[0].texts
         boxes = [shapely.box(*label.get_window_extent().extents) for label in labels]

@@ -9,6 +9,7 @@ from lumpwise.model.system import MODELS, make_system
 from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
 from lumpwise.solve.engines import choose_engine, dispatch, solve
 from lumpwise.solve.settings import SolverSettings
+from tests.data.stock_pypsa import stock_optimum
 from tests.solve.awkward import BENDS, awkward_system, remake
 from tests.solve.oracles import PlainDispatch
 from tests.systems import random_system, scarf_system, steps
@@ -47,10 +48,9 @@ def test_optimum_is_the_best_of_all_plans(seed):
 def test_cost_is_that_of_stock_pypsa(seed, model):
     system = random_system(seed)
     solutions = [solve(system, model, settings) for settings in ENGINES]
-    network = to_network(system, solutions[0])
-    network.optimize(include_objective_constant=True, mip_rel_gap=0, output_flag=False)
+    optimum = stock_optimum(to_network(system, solutions[0]))
     for solution in solutions:
-        assert solution.cost_eur == pytest.approx(network.objective, rel=1e-7)
+        assert solution.cost_eur == pytest.approx(optimum, rel=1e-7)
 
 
 @pytest.mark.parametrize(("seed", "bend"), list(enumerate(BENDS)))

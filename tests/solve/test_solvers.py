@@ -67,6 +67,18 @@ def test_no_plan_at_the_time_limit_is_called_that(name, expected):
         solve(SYSTEM, "discrete", SolverSettings(name=name, time_limit=1e-9), hull=expected[0])
 
 
+@pytest.mark.parametrize("status", ["Integer infeasible", "Stopped on iterations"])
+def test_cbc_out_of_time_before_its_search_is_not_taken_at_its_word(status, monkeypatch, expected):
+    def stop_early(*_, solution_fn, **__):
+        solution_fn.write_text(f"{status} - objective value 157629.42679927\n")
+        return "warning", "unknown"
+
+    monkeypatch.setattr("linopy.available_solvers", ["cbc"])
+    monkeypatch.setattr("linopy.Model.solve", stop_early)
+    with pytest.raises(SolveError, match=r"time_limit\)\. Raise solver\.time_limit"):
+        solve(SYSTEM, "discrete", SolverSettings(name="cbc", time_limit=1e-9), hull=expected[0])
+
+
 def test_the_best_point_at_the_time_limit_is_kept(name):
     """A market-split problem, of which a point is found at once and a proof takes hours."""
     rng, model = np.random.default_rng(0), linopy.Model()

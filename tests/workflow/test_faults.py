@@ -62,7 +62,6 @@ def test_the_same_command_goes_on_after_a_kill_in_every_stage(tmp_path):
     assert_every_file_is_whole(results)
 
 
-@pytest.mark.xdist_group("tiny")
 def test_the_same_command_goes_on_after_a_full_disk(finished):
     results = finished / "results/tiny"
     (results / "results.nc").unlink()
@@ -76,7 +75,6 @@ def test_the_same_command_goes_on_after_a_full_disk(finished):
     assert_every_file_is_whole(results)
 
 
-@pytest.mark.xdist_group("tiny")
 def test_when_one_year_fails_the_others_finish_and_are_reported(finished):
     results = finished / "results/tiny"
     write_year(finished, 2002, 16)
@@ -98,7 +96,6 @@ def test_when_one_year_fails_the_others_finish_and_are_reported(finished):
         assert opened.config["missing_years"] == []
 
 
-@pytest.mark.xdist_group("tiny")
 def test_a_broken_result_fails_the_run_every_time(finished):
     path = next(finished.glob("results/tiny/work/solve/*/discrete.nc"))
     solution = files.read_arrays(path)
@@ -121,7 +118,6 @@ def test_bad_data_in_any_year_are_refused_before_anything_is_written(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.xdist_group("tiny")
 def test_an_input_edited_during_the_last_jobs_fails_the_run(finished):
     results = finished / "results/tiny"
     (results / "report.html").unlink()
@@ -132,7 +128,6 @@ def test_an_input_edited_during_the_last_jobs_fails_the_run(finished):
     assert not (results / "report.html").exists()
 
 
-@pytest.mark.xdist_group("tiny")
 def test_an_edit_of_a_published_file_never_reaches_saved_work(_finished_once, finished):
     made = _finished_once / "results/tiny"
     published = [f for f in made.rglob("*") if f.is_file() and made / "work" not in f.parents]

@@ -19,8 +19,6 @@ from tests.commands import (
 )
 from tests.workflow import faults
 
-pytestmark = pytest.mark.xdist_group("tiny")
-
 
 def append(file, text):
     file.write_text(file.read_text() + text)
@@ -140,7 +138,6 @@ def test_scenarios_share_what_they_have_in_common(finished):
     assert [job.split()[0] for job in planned_jobs("tiny.yaml", cwd=finished)] == ["compare"]
 
 
-@pytest.mark.xdist_group("at once")
 def test_two_studies_run_at_once_in_one_folder(tmp_path):
     write_study(tmp_path, {2001: 60}, "first", "climate_years: [2001]\n")
     write_study(tmp_path, {2002: 21}, "second", "climate_years: [2002]\n")

@@ -13,7 +13,6 @@ from lumpwise import bundle, files
 from tests import warm
 from tests.commands import lumpwise
 
-pytestmark = pytest.mark.xdist_group("scarf")
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE)]
 SCARF = ["--configfile", "scarf.yaml"]
 

@@ -62,7 +62,6 @@ def test_the_memory_that_more_steps_add_is_estimated_within_a_factor(tmp_path, t
     assert measured < estimated < 3 * measured
 
 
-@pytest.mark.xdist_group("tiny")
 def test_each_job_of_a_small_study_fits_its_request_without_wasting_it(finished, monkeypatch):
     monkeypatch.chdir(finished)
     run, logs = Run(load_study("tiny.yaml").base), finished / "results/tiny/logs"

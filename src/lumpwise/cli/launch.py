@@ -30,7 +30,7 @@ _ONLY_LOOKING = (
 # What checking the data imports, and with it nearly every job. xarray loads dask on first use.
 _SHARED_IMPORTS = ("lumpwise.workflow.checking", "netCDF4", "pyarrow.parquet", "dask.array")
 _JOB_IMPORTS = (
-    *("snakemake.iocontainers", "snakemake.logging", "dask.distributed", "pyarrow.dataset"),
+    *("snakemake.iocontainers", "snakemake.logging", "dask.distributed"),
     *("lumpwise.solve.highs_engine", "lumpwise.solve.structured.engine"),
     *("snakemake.io", "pandera.backends.pandas.container", "pandera.strategies.pandas_strategies"),
     "pandas.core.arrays.arrow.extension_types",

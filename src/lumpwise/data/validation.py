@@ -173,7 +173,9 @@ def _check_tables(sources: Mapping[str, Named], review: Review) -> Tables:
         if not isinstance(sources["links"][1], pd.DataFrame):
             warn_of_one_way_links(readable["links"], findings["links"])
         tables["links"] = combine_links(readable["links"])
-        two_way = readable["links"].query("both_ways and capacity_mw > 0")
+        two_way = readable["links"][
+            readable["links"].both_ways & (readable["links"].capacity_mw > 0)
+        ]
     known = {n: None if n in review.unread else _labelled(n, tables[n]) for n in TABLES}
     domains = None if FLOW_BASED in review.unread else pd.DataFrame()
     if FLOW_BASED in sources:

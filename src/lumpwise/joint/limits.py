@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import with_values
 from lumpwise.model.assets import CHANGE_OF, Assets, asset_slices, variable_of
 from lumpwise.model.system import Array, System
 
@@ -43,4 +44,4 @@ def within_limits(system: System, assets: Assets) -> System:
     rows = asset_slices(system)
     limits = {variable_of(dim, "max_build_mw"): assets.max_build_mw[rows[dim]] for dim in CHANGE_OF}
     limits["max_retire_mw"] = assets.max_retire_mw[rows["plant"]]
-    return system.assign({name: system[name].copy(data=mw) for name, mw in limits.items()})
+    return with_values(system, limits)

@@ -10,6 +10,12 @@ from scipy import sparse
 
 from lumpwise.model.system import Array
 
+NO_HEURISTICS: dict[str, bool | float | str] = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
+"""Options for small integer programmes, on which these take several times as long as branching."""
+
 
 def minimise(
     cost: Array,

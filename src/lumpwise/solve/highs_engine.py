@@ -16,6 +16,7 @@ from lumpwise.model.system import Array, Index
 from lumpwise.solve import highs
 from lumpwise.solve.optimum import Optimum
 from lumpwise.solve.problem import Incumbents, Problem, keep_optimum, system_of
+from lumpwise.solve.selection import STRUCTURED_ABOVE_COLUMNS
 
 _CONDITIONS = {
     highspy.HighsModelStatus.kOptimal: "optimal",
@@ -86,6 +87,7 @@ def _solve(
     costs, lowers, uppers, matrices, by_decision, floors, ceilings = zip(*parts, strict=True)
     blocks = [[decisions.matrix, None], [sparse.vstack(by_decision), sparse.block_diag(matrices)]]
     weighted = (weight * cost for weight, cost in zip(problem.weights, costs, strict=True))
+    is_tiny = sum(map(len, costs)) <= STRUCTURED_ABOVE_COLUMNS
     no_ceiling = np.full(len(decisions.floor), np.inf)
     solved = highs.minimise(
         np.concatenate([decisions.cost, *weighted]),
@@ -94,7 +96,7 @@ def _solve(
         (np.concatenate([decisions.floor, *floors]), np.concatenate([no_ceiling, *ceilings])),
         np.flatnonzero(decisions.whole),
         None,
-        **options,
+        **options | (highs.NO_HEURISTICS if is_tiny else {}),
     )
     return solved, parts
 

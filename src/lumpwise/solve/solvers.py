@@ -4,6 +4,7 @@ import logging
 import math
 import re
 import tempfile
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,6 +53,8 @@ _HIGHS_IN_MEMORY = {
 }
 _SCIP_WITHOUT_PLAN = "Without a solution"
 _CBC_FILES = {"problem": "lp", "solution": "sol", "log": "txt"}
+# What CBC says if its time ends in the first relaxation, or in preprocessing.
+_CBC_STOPPED_AT_ROOT = ("Stopped on iterations", "Integer infeasible")
 _GUROBI_TIME_LIMIT = 9
 
 
@@ -74,6 +77,7 @@ def run(model: linopy.Model, settings: SolverSettings, **wanted: float | None) -
         files = {f"{kind}_fn": Path(folder, f"{kind}.{end}") for kind, end in _CBC_FILES.items()}
         own: dict[str, Any] = files | {"keep_files": True} if name == "cbc" else {}
         own |= _HIGHS_IN_MEMORY if name == "highs" else {}
+        deadline = time.monotonic() + (wanted.get("time_limit") or math.inf)
         try:
             _, condition = model.solve(name, progress=False, **own, **options)
         except Exception as error:
@@ -83,7 +87,7 @@ def run(model: linopy.Model, settings: SolverSettings, **wanted: float | None) -
                 return Ending("time_limit", None)
             raise SolveError(f"The solver {name} failed: {error}") from error
         if name == "cbc" and not is_linear:
-            return _cbc_ending(model, condition, files)
+            return _cbc_ending(model, condition, files, time.monotonic() > deadline)
     if _ran_out_of_time(model, name):
         condition = "time_limit"
     if (
@@ -108,6 +112,8 @@ def _options(settings: SolverSettings, wanted: dict[str, float | None]) -> dict[
             options[names[key]] = value
         elif value is not None and key != "threads":
             logger.warning("solver.%s does not reach %s: use solver.options.", key, settings.name)
+    if settings.name == "cbc":
+        options["timeMode"] = "elapsed"  # It would count CPU time, of all threads and coarsely.
     if settings.name == "highs":
         options["output_flag"] = False
         _prepare_highs(settings.options)
@@ -155,9 +161,13 @@ def _bound(model: linopy.Model, name: str) -> float:
     return float(bound) if bound is not None and abs(bound) < 1e19 else -math.inf
 
 
-def _cbc_ending(model: linopy.Model, condition: str, files: dict[str, Path]) -> Ending:
+def _cbc_ending(
+    model: linopy.Model, condition: str, files: dict[str, Path], is_late: bool
+) -> Ending:
     """linopy reads neither CBC's bound, nor a plan that CBC has not proven optimal."""
     status, *lines = files["solution_fn"].read_text().splitlines()
+    if is_late and status.startswith(_CBC_STOPPED_AT_ROOT):
+        return Ending("time_limit", None)
     if status.startswith("Stopped on time"):
         condition = "time_limit"
     if not status.startswith(("Optimal", "Stopped")) or "no integer solution" in status:

@@ -23,6 +23,7 @@ _STAMP = re.compile(
     )?$""",
     re.VERBOSE | re.IGNORECASE,
 )
+_PLAIN_STAMP = r"[0-9]{4}-[0-9]{2}-[0-9]{2} ([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?"
 _ZONE_HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "BST": 1}
 _ZONE_HOURS |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 _REGIONS = {"Europe/Brussels": ("CET", "CEST"), "Europe/Athens": ("EET", "EEST")}
@@ -45,6 +46,8 @@ def read_times(column: pd.Series, findings: Findings) -> tuple[pd.Series, pd.Tim
         offsets = pd.Series(pd.NaT, column.index, "m8[us]")
         if column.dt.tz is not None:
             offsets = times - column.dt.tz_convert(None)
+    elif (times := _plain_times(column)) is not None:
+        offsets = pd.Series(pd.NaT, column.index, "m8[us]")
     else:
         text = as_text(column)
         numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(float)
@@ -69,6 +72,13 @@ def read_times(column: pd.Series, findings: Findings) -> tuple[pd.Series, pd.Tim
     )
     offset = offsets[(times - offsets).idxmin()]
     return times - offsets + offset, offset
+
+
+def _plain_times(column: pd.Series) -> pd.Series | None:
+    """The times if all are written as 2025-01-31 14:00, which pandas reads many times faster."""
+    if column.dtype != "str" or not column.str.fullmatch(_PLAIN_STAMP).all():
+        return None
+    return pd.to_datetime(column, format="ISO8601", errors="coerce")
 
 
 def _from_numbers(numbers: pd.Series, text: pd.Series) -> pd.Series:

@@ -25,13 +25,9 @@ _MONEY = 1e-5
 # Among like units a proof to the last euro can take for ever, and is seldom needed.
 _FIRST_NODES = 200
 _STATUS = highspy.HighsModelStatus
-_OPTIONS: dict[str, bool | float | str] = {
+_OPTIONS = highs.NO_HEURISTICS | {
     "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
 }
 
