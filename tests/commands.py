@@ -20,7 +20,7 @@ COST_EUR = {60: 2 * 53 + 4 * 30 + 28 * 2 + 32 * 3, 16: 53 + 16 * 3, 21: 3 * 30 +
 """Of the best plan for Scarf's example, by load, worked out from its two technologies."""
 
 
-def lumpwise(*arguments, cwd, env=None, check=True, command=LUMPWISE, before=None):
+def lumpwise(*arguments, cwd, env=None, check=True, command=LUMPWISE, before=()):
     """Run a command to its end. One of the form `python -m MODULE` starts without its imports."""
     if command[:2] == [sys.executable, "-m"]:
         with started(*arguments, cwd=cwd, env=env, command=command, before=before) as running:
@@ -39,8 +39,8 @@ def lumpwise(*arguments, cwd, env=None, check=True, command=LUMPWISE, before=Non
     return done
 
 
-def started(*arguments, cwd, env=None, command=LUMPWISE, before=None):
-    """A context with the command running. `before` is called in its process first."""
+def started(*arguments, cwd, env=None, command=LUMPWISE, before=()):
+    """A context with the command running. Each of `before` is called in its process first."""
     return warm.started([*command[2:], *map(str, arguments)], cwd, os.environ | (env or {}), before)
 
 

@@ -44,7 +44,7 @@ class Running:
 
 
 @contextmanager
-def started(argv, cwd, environment, before=None):
+def started(argv, cwd, environment, before=()):
     """In a session of its own, so that a signal to its group reaches nothing else."""
     with tempfile.NamedTemporaryFile() as log:
         arguments = argv, cwd, dict(environment), before, log.name
@@ -75,8 +75,8 @@ def _run(argv, cwd, environment, before, log):
     with Path(log).open("a") as handle:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(handle.fileno(), stream.fileno())
-    if before:
-        before()
+    for prepare in before:
+        prepare()
     sys.argv = argv
     if argv[0].endswith(".py"):
         runpy.run_path(argv[0], run_name="__main__")

@@ -7,6 +7,7 @@ from lumpwise.errors import InputError
 from lumpwise.study.loading import load_study
 from lumpwise.workflow.runs import runs_of
 from tests.commands import lumpwise
+from tests.shortcuts import one_process
 
 PLANTS = """\
 zone,technology,capacity_mw,unit_size_mw,marginal_cost,fixed_cost,max_build_mw,forced_outage_rate
@@ -65,7 +66,7 @@ adequacy: {plan: energy_only, step_hours: 1, samples: 50, standard_hours: 0.2}
 capacity_markets:
   reliability: {equilibrium: true, derating: marginal}
 """
-    lumpwise("run", write_study(tmp_path, keys), "--cores", 1, cwd=tmp_path)
+    lumpwise("run", write_study(tmp_path, keys), "--cores", 1, cwd=tmp_path, before=[one_process])
 
     def table(name):
         return pd.read_csv(tmp_path / f"results/study/tables/{name}.csv")

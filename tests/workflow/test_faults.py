@@ -9,22 +9,26 @@ from lumpwise import files
 from lumpwise.errors import InputError
 from lumpwise.report.results import open_results
 from lumpwise.workflow.reporting import report_again
+from tests import commands
 from tests.commands import (
     COST_EUR,
     discrete_costs,
     finished_jobs,
-    lumpwise,
     solves,
     write_study,
     write_year,
 )
+from tests.shortcuts import blank_figures
 from tests.workflow import faults
 
 RUN = ("run", "tiny.yaml", "--cores", "1")
+lumpwise = partial(commands.lumpwise, before=[blank_figures])
 
 
 def run_with_fault(folder, fault, at):
-    return lumpwise(*RUN, cwd=folder, check=False, before=partial(faults.on_saving, at, fault))
+    return lumpwise(
+        *RUN, cwd=folder, check=False, before=[blank_figures, partial(faults.on_saving, at, fault)]
+    )
 
 
 def assert_every_file_is_whole(results):
@@ -65,7 +69,7 @@ def test_the_same_command_goes_on_after_a_kill_in_every_stage(tmp_path):
 def test_the_same_command_goes_on_after_a_full_disk(finished):
     results = finished / "results/tiny"
     (results / "results.nc").unlink()
-    failed = lumpwise(*RUN, cwd=finished, check=False, before=faults.allow_only_small_files)
+    failed = lumpwise(*RUN, cwd=finished, check=False, before=[faults.allow_only_small_files])
     assert failed.returncode == 1
     assert "the disk is full" in failed.stdout
     assert "Traceback" not in failed.stdout

@@ -40,7 +40,7 @@ def assert_ended(processes):
 )
 def test_a_signal_to_the_run_ends_a_job_that_would_not_listen(tmp_path, send, number):
     write_study(tmp_path, {2001: 60})
-    with started(*RUN, cwd=tmp_path, before=HANG) as run:
+    with started(*RUN, cwd=tmp_path, before=[HANG]) as run:
         run.wait_until((tmp_path / "pid").exists)
         processes = psutil.Process(run.pid).children(recursive=True)
         assert int((tmp_path / "pid").read_text()) in [process.pid for process in processes]
@@ -95,7 +95,7 @@ def test_forked_jobs_share_nothing_and_get_their_own_threads(tmp_path):
 
 def test_a_file_system_without_flock_is_refused_at_once(tmp_path):
     write_study(tmp_path, {2001: 60})
-    refused = lumpwise(*RUN, cwd=tmp_path, check=False, before=faults.remove_flock)
+    refused = lumpwise(*RUN, cwd=tmp_path, check=False, before=[faults.remove_flock])
     assert refused.returncode == 1
     assert "has no `flock`" in refused.stdout
     assert "another file system" in refused.stdout

@@ -1,23 +1,28 @@
 """A run repeats what a change touches, and nothing else."""
 
 import shutil
+from functools import partial
 
 import pytest
 
+from tests import commands
 from tests.commands import (
     COST_EUR,
     PLANTS,
     STUDY,
     discrete_costs,
     finished_jobs,
-    lumpwise,
     planned_jobs,
     solves,
     started,
     write_study,
     write_year,
 )
+from tests.shortcuts import blank_figures, one_process
 from tests.workflow import faults
+
+QUICKLY = [one_process, blank_figures]
+lumpwise = partial(commands.lumpwise, before=QUICKLY)
 
 
 def append(file, text):
@@ -89,7 +94,7 @@ def test_a_changed_cost_solves_again(finished):
 
 
 def test_a_new_model_version_solves_again(finished):
-    jobs = planned_jobs("tiny.yaml", cwd=finished, before=faults.raise_model_version)
+    jobs = planned_jobs("tiny.yaml", cwd=finished, before=[faults.raise_model_version])
     assert solves(jobs) == ["solve 2001"]
 
 
@@ -141,7 +146,7 @@ def test_scenarios_share_what_they_have_in_common(finished):
 def test_two_studies_run_at_once_in_one_folder(tmp_path):
     write_study(tmp_path, {2001: 60}, "first", "climate_years: [2001]\n")
     write_study(tmp_path, {2002: 21}, "second", "climate_years: [2002]\n")
-    with started("run", "first.yaml", "--cores", "1", cwd=tmp_path) as first:
+    with started("run", "first.yaml", "--cores", "1", cwd=tmp_path, before=QUICKLY) as first:
         first.wait_until(lambda: "prepare" in first.output())
         twin = lumpwise("clean", "first.yaml", cwd=tmp_path, check=False)
         lumpwise("run", "second.yaml", "--cores", "1", cwd=tmp_path)
