@@ -6,6 +6,7 @@ from numba.core.registry import cpu_target
 from pandas import Series
 from pandera.pandas import Check
 from snakemake.cli import get_argument_parser
+from threadpoolctl import threadpool_info
 
 from lumpwise.cli import launch
 from lumpwise.data.encoding import open_text
@@ -22,6 +23,7 @@ import_modules(
         *launch._JOB_IMPORTS,
         *(each.name for each in pkgutil.iter_modules(sections.__path__, f"{sections.__name__}.")),
         *("lumpwise.cli.main", "lumpwise.cli.progress", "lumpwise.api", "typer.rich_utils"),
-        *("snakemake.workflow", "nbformat", "smart_open", "pypsa", "pyogrio", "pytest"),
+        *("snakemake.workflow", "nbformat", "smart_open", "pyogrio", "pytest"),
     ]
 )
+threadpool_info()  # Finds the loaded libraries.

@@ -21,9 +21,14 @@ STRUCTURED, WEIGHTS = SolverSettings(engine="structured"), [1, 2, 5]
 LOOPBACK = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
+@pytest.fixture(autouse=True)
+def _polling_often(monkeypatch):
+    monkeypatch.setattr("lumpwise.joint.cluster._POLL_SECONDS", 0.1)
+
+
 @pytest.fixture(scope="module")
 def systems():
-    return climate_years(0)
+    return climate_years(4)
 
 
 @pytest.fixture(scope="module")
@@ -90,8 +95,8 @@ def test_an_existing_scheduler_is_used_left_running_and_waited_for(systems, in_o
 
         cluster.scale(0)
         cluster.sync(cluster._correct_state)
-        with pytest.raises(SolveError, match="no worker for 2 s"):
-            solve_joint(systems, joint=joint)
+        with pytest.raises(SolveError, match=r"no worker for 0\.5 s"):
+            solve_joint(systems, joint=joint.model_copy(update={"wait_seconds": 0.5}))
 
 
 def test_a_worker_restarted_on_its_old_port_is_used_again(systems):

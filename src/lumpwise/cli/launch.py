@@ -6,6 +6,7 @@ import json
 import os
 import re
 import tempfile
+import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr
 from pathlib import Path
@@ -128,6 +129,11 @@ def _snakemake(parser: argparse.ArgumentParser, parsed: argparse.Namespace) -> b
         return bool(args_to_api(parsed, parser))
     except (ApiError, WorkflowError) as error:
         raise InputError(f"Snakemake refused its options: {error}") from None
+    finally:
+        # Python would wait at exit for the timers of Snakemake's limit on jobs a second.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 def _where_to_run(cores: int | None, profile: str | None) -> list[str]:

@@ -1,5 +1,7 @@
 """The small tables of assumptions in data/, each row with its source."""
 
+from functools import cache
+
 import pandas as pd
 
 from lumpwise import bundle
@@ -11,6 +13,7 @@ def table(name: str) -> pd.DataFrame:
     return rows.loc[:, ~rows.columns.str.contains("(?:^|_)source$")]
 
 
+@cache
 def constant(folder: str, name: str) -> float:
     """One value of data/<folder>/constants.csv."""
     return float(table(f"{folder}/constants").set_index("name").value[name])

@@ -189,7 +189,7 @@ def with_defaults(table: pd.DataFrame, schema: pa.DataFrameSchema) -> pd.DataFra
 
 
 def _completed(table: pd.DataFrame, name: str, column: pa.Column) -> Any:
-    default = np.nan if pd.isna(column.default) else column.default
+    default: Any = np.nan if pd.isna(column.default) else column.default
     if is_number(column):
         values = np.full(len(table), np.nan)
         if name in table:
