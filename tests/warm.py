@@ -75,10 +75,11 @@ def _run(argv, cwd, environment, before, log):
     with Path(log).open("a") as handle:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(handle.fileno(), stream.fileno())
-    for prepare in before:
-        prepare()
-    sys.argv = argv
-    if argv[0].endswith(".py"):
-        runpy.run_path(argv[0], run_name="__main__")
-    else:
-        runpy.run_module(argv[0], run_name="__main__", alter_sys=True)
+    with _UNTIL_EXIT:
+        for prepare in before:
+            prepare()
+        sys.argv = argv
+        if argv[0].endswith(".py"):
+            runpy.run_path(argv[0], run_name="__main__")
+        else:
+            runpy.run_module(argv[0], run_name="__main__", alter_sys=True)

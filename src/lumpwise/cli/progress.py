@@ -17,6 +17,7 @@ from lumpwise.workflow.job import ERROR_MARK, PROGRESS_MARK
 from lumpwise.workflow.processes import interrupted
 
 _SECONDS_BETWEEN_PLAIN_LINES = 30
+_SECONDS_TO_HANDLE_A_SIGNAL = 1
 
 
 @dataclass
@@ -109,6 +110,9 @@ class Display:
         self.bars.remove_task(job.task)
         _, found, reason = f"\n{job.log_text()}".rpartition(f"\n{ERROR_MARK}")
         if not found:
+            # Ctrl-C also reaches the jobs, which can die before this process has handled it.
+            if interrupted.wait(_SECONDS_TO_HANDLE_A_SIGNAL):
+                return
             logs = ", ".join(str(log) for log in record.log)
             reason = f"the job was killed, as for lack of memory, time or disk space. See {logs}"
         self.console.print(f"Error in {job.label}: {reason.strip()}", style="red")
