@@ -20,8 +20,9 @@ from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
 
 # A tiny model takes far longer to build than to solve, so its loads are solved together, as
-# islands of one system with at most this many plants x steps.
-_BATCH_SIZE = 100
+# islands of one system with at most this many plants x steps. With more, branching on all the
+# islands at once costs more than it saves.
+_BATCH_SIZE = 24
 _PLACES = ("country", "plant_zone", "renewable_zone", "storage_zone", "link_from", "link_to")
 _LOC_COLUMNS = ["loc_eur", "revenue_shortfall_eur", "foregone_opportunity_eur"]
 
