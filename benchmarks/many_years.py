@@ -14,7 +14,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from solving import SHARED, in_new_process, measured, show, warm_up
+from solving import SHARED, in_new_process, interior_point_log, measured, show, warm_up
 
 from lumpwise import files
 from lumpwise.data.prepare import prepare_year
@@ -24,7 +24,6 @@ from lumpwise.joint.solving import JointSolver
 from lumpwise.solve.optimum import relative_gap
 from lumpwise.solve.pool import LocalPool
 from lumpwise.solve.settings import SolverSettings
-from lumpwise.solve.structured import interior
 
 YEARS = (2009, 1995, 2008)
 
@@ -54,10 +53,7 @@ def save_years(folder, count, step_hours):
 
 
 def hull(folder, count, threads):
-    iterations, counter = [], logging.Handler()
-    counter.emit = iterations.append
-    interior.logger.addHandler(counter)
-    interior.logger.setLevel(logging.DEBUG)
+    iterations = interior_point_log(logging.DEBUG)
     with measured({"years": count}) as row:
         pool = CountingPool([folder / f"{n}.nc" for n in range(count)], threads=threads)
         solver = JointSolver(pool, SolverSettings(engine="structured"), threads=threads)

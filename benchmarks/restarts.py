@@ -12,7 +12,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from solving import SHARED, in_new_process, measured, new_processes, warm_up
+from solving import SHARED, in_new_process, interior_point_log, measured, new_processes, warm_up
 from workflow import GAP, years_of
 
 from lumpwise import files
@@ -23,14 +23,10 @@ from lumpwise.model.system import isolate_countries
 from lumpwise.solve.optimum import relative_gap
 from lumpwise.solve.settings import SolverSettings
 from lumpwise.solve.stages import solve_models
-from lumpwise.solve.structured import interior
 
 
 def solve_year(case, year, demand):
-    restarts, counter = [], logging.Handler()
-    counter.emit = restarts.append
-    interior.logger.addHandler(counter)
-    interior.logger.setLevel(logging.INFO)
+    restarts = interior_point_log(logging.INFO)
     dataset = read_dataset(SHARED / "cases" / case, [year])
     system = prepare_year(dataset, year, SystemSettings(changes={"demand_scale": demand}))
     settings = SolverSettings(gap=GAP)

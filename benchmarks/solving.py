@@ -74,6 +74,16 @@ def measured(row):
     row["peak_gb"] = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
+def interior_point_log(level):
+    """A list that gathers the interior point's records: restarts at INFO, iterations at DEBUG."""
+    records, handler = [], logging.Handler()
+    handler.emit = records.append
+    logger = logging.getLogger("lumpwise.solve.structured.interior")
+    logger.addHandler(handler)
+    logger.setLevel(level)
+    return records
+
+
 def show(title, table):
     def number(value):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"

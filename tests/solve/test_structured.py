@@ -22,7 +22,7 @@ from lumpwise.solve.settings import SolverSettings
 from lumpwise.solve.structured import block, dense, interior, search
 from lumpwise.solve.structured.interior import Strategy
 from lumpwise.solve.structured.subproblem import DispatchSubproblem
-from lumpwise.solve.threads import ThreadPool
+from lumpwise.solve.threads import SERIAL, ThreadPool
 from tests.solve.awkward import remake
 from tests.solve.oracles import PlainDispatch
 from tests.systems import random_system
@@ -90,7 +90,8 @@ def test_cuts_from_pieces_never_exceed_the_true_cost(share):
     system = random_system(3, zones=3, periods=36)
     plain, hull = PlainDispatch(system), solve(system, "convex_hull", EXACT)
     duals = Optimum({"price": hull.price.values}, hull.water_value.values)
-    year = DispatchSubproblem(system, guess=duals)
+    members = {dim: np.arange(size) for dim, size in system.sizes.items()}
+    year = DispatchSubproblem(system, members, SERIAL, duals)
     base = year.set_hull_duals()
     year.find_scarce_steps(as_plan(system, system.unit_size_mw * (system.plant_zone != "Z1")))
     year.regions = [np.arange(3) == zone for zone in (0, 2)]

@@ -5,12 +5,16 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import psutil
 import pytest
+from snakemake_interface_logger_plugins.common import LogEvent
 
+from lumpwise.cli import launch, progress
 from tests.commands import lumpwise, started, write_study
 from tests.workflow import faults
 
@@ -50,6 +54,24 @@ def test_a_signal_to_the_run_ends_a_job_that_would_not_listen(tmp_path, send, nu
     if number != signal.SIGKILL:
         assert done.returncode == 130
         assert done.stdout == "Interrupted. The same command goes on from the finished jobs.\n"
+
+
+def test_a_job_that_ctrl_c_ends_before_the_run_has_noticed_is_no_error(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "interrupted", threading.Event())
+    display = progress.Display(dry_run=False)
+    job = {"jobid": 1, "rule_msg": "solve 2001", "log": [], "msg": ""}
+    display.handle(SimpleNamespace(event=LogEvent.JOB_INFO, **job))
+    monkeypatch.setattr(progress._Job, "log_text", lambda _: progress.interrupted.set() or "")
+    display.handle(SimpleNamespace(event=LogEvent.JOB_ERROR, **job))
+    assert not display.running
+    assert capsys.readouterr().err == ""
+
+
+def test_a_run_leaves_no_timer_that_would_delay_its_exit(monkeypatch):
+    timer = threading.Timer(60, print)
+    monkeypatch.setattr("snakemake.cli.args_to_api", lambda *_: timer.start() or True)
+    assert launch._snakemake(None, None)
+    assert timer.finished.is_set()
 
 
 def test_a_job_in_a_new_interpreter_ends_with_its_workflow():

@@ -22,7 +22,6 @@ from lumpwise.solve.structured.islands import (
     Topology,
     find_islands,
     join,
-    restrict_duals,
     topology_of,
 )
 from lumpwise.solve.structured.search import Found, Goal, Search
@@ -155,12 +154,11 @@ def _enter_islands(state: WorkerState, islands: list[list[Members]], threaded: i
     """The first `threaded` islands are solved alone, and so may use all the worker's threads."""
     scenario, pool = scenario_of(state), ThreadPool(state.threads)
     for number, by_period in enumerate(islands):
-        members = by_period[scenario.period]
         state.kept[f"subproblem {number}"] = DispatchSubproblem(
             scenario.system,
+            by_period[scenario.period],
             pool if number < threaded else SERIAL,
-            scenario.guess and restrict_duals(scenario.guess, members),
-            members,
+            scenario.guess,
         )
 
 

@@ -14,7 +14,7 @@ from lumpwise.solve.pool import Result, WorkerPool, WorkerState
 from lumpwise.solve.problem import scenario_of
 from lumpwise.solve.structured.block import Block
 from lumpwise.solve.structured.interior import for_period
-from lumpwise.solve.structured.islands import Members, restrict_system
+from lumpwise.solve.structured.islands import Members, restrict_duals, restrict_system
 from lumpwise.solve.structured.pieces import (
     CutIncrement,
     WindowRelaxation,
@@ -25,7 +25,7 @@ from lumpwise.solve.structured.pieces import (
 )
 from lumpwise.solve.structured.programme import Cut, make_programme
 from lumpwise.solve.structured.repair import to_optimum
-from lumpwise.solve.threads import SERIAL, ThreadPool
+from lumpwise.solve.threads import ThreadPool
 
 _PARTS = 24
 _LEAST_STEPS_A_PART = 12
@@ -35,13 +35,9 @@ class DispatchSubproblem:
     """One scenario on one island. Arguments and results are small, and vectors are by asset."""
 
     def __init__(
-        self,
-        whole: System,
-        pool: ThreadPool = SERIAL,
-        guess: Optimum | None = None,
-        members: Members | None = None,
+        self, whole: System, members: Members, pool: ThreadPool, guess: Optimum | None
     ) -> None:
-        """Without `members`, the island is the whole system. `guess` is the island's own."""
+        """The island is cut out of the whole system, and out of the guess at its duals."""
         self.whole, self.members, self.pool = whole, members, pool
         system, self.hours = self._island(), whole.hours.values
         self.programme = make_programme(system)
@@ -50,6 +46,7 @@ class DispatchSubproblem:
         self.trade_profit_eur = np.zeros(self.programme.steps)
         """By step, at the guess."""
         if guess is not None:
+            guess = restrict_duals(guess, members)
             price = guess.values["price"]
             if exchange := self.programme.exchange:
                 price = exchange.domains.consistent_prices(price, guess.values["shadow_price"])
@@ -61,7 +58,7 @@ class DispatchSubproblem:
 
     def _island(self) -> System:
         """Cut out when needed: a kept copy would be a tenth of a year's memory."""
-        return self.whole if self.members is None else restrict_system(self.whole, self.members)
+        return restrict_system(self.whole, self.members)
 
     def open(self, least: Array, most: Array) -> None:
         """Lay out `block` for these limits on the change of capacity."""
