@@ -140,6 +140,7 @@ def test_the_european_case_keeps_its_energy(shared):
     dataset = read_dataset(folder, [2009])
     system = prepare_year(dataset, 2009, SystemSettings(time={"step_hours": 168}))
     assert (system.sizes["zone"], system.sizes["time"], system.hours[-1]) == (55, 53, 24)
-    assert dataset.warnings == ()
+    (warning,) = dataset.warnings  # Two of Luxembourg's zones only import.
+    assert "no link runs opposite to BE00>LUB1, FR00>LUF1, so" in warning
     demand = pd.read_parquet(folder / "years/2009/demand.parquet")
     assert_allclose(system.hours @ system.demand_mw, demand[system.zone.values].sum())
