@@ -77,9 +77,11 @@ class Block:
         )
         self.shortfall = zeros(steps, rows)
         self.attempts = 0
-        self.trade = programme.exchange and ExchangeBlock(
-            programme.exchange, layout.grid, programme.usual_mwh, self.pool, self.chunks
-        )
+        self.trade: ExchangeBlock | None = None
+        if programme.exchange:
+            self.trade = ExchangeBlock(
+                programme.exchange, layout.grid, programme.usual_mwh, self.pool, self.chunks
+            )
         self.blocking = np.zeros((2, steps))
         self.best = np.empty(self.point.amount.shape), np.empty((steps, len(self.rows)))
 
