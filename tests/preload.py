@@ -1,4 +1,7 @@
-"""Imported once by the server of `warm`: what every command or job would otherwise set up anew."""
+"""Imported once by the server of `warm`: what every command or job would otherwise set up anew.
+
+Not PyPSA or linopy: they import Polars, which would hide what its late import does to Ctrl-C.
+"""
 
 import pkgutil
 

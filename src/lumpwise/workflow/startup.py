@@ -11,6 +11,7 @@ from typing import Any
 from lumpwise.errors import InputError, LumpwiseError
 from lumpwise.study.loading import load_study
 from lumpwise.workflow import housekeeping, processes, slurm
+from lumpwise.workflow.forking import import_modules
 from lumpwise.workflow.graph import Graph
 from lumpwise.workflow.runs import Run, YearRun, runs_of
 
@@ -35,6 +36,9 @@ def begin(graph: Graph, workflow: Any) -> None:
         check_unfinished(graph.runs)
         housekeeping.lock(graph.runs[0])
         housekeeping.tidy(graph.runs)
+    # Snakemake imports Polars for its first script. Imported after our handler is set, Polars
+    # would put one in its place under which Ctrl-C does not end Snakemake's wait for a job.
+    import_modules(["polars"])
     processes.stop_on_signals()
     if slurm.submits_jobs(workflow):
         slurm.cancel_jobs_at_exit(workflow)
