@@ -56,6 +56,11 @@ def in_each_direction(links: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([links, reversed_links(links[links.both_ways])])
 
 
+def is_two_way_in_place(links: pd.DataFrame) -> pd.Series:
+    """The rows `both_ways` that have capacity already, and so stand for a link each way."""
+    return links.both_ways & (links.capacity_mw > 0)
+
+
 def combine_links(links: pd.DataFrame) -> pd.DataFrame:
     """Links with unique labels. A link in place gets a row for each of its directions.
 
@@ -65,7 +70,7 @@ def combine_links(links: pd.DataFrame) -> pd.DataFrame:
     """
     if links.empty:
         return links.reset_index(drop=True)
-    in_place = links.both_ways & (links.capacity_mw > 0)
+    in_place = is_two_way_in_place(links)
     back = reversed_links(links[in_place]).assign(both_ways=False)
     links = pd.concat(
         [links.assign(both_ways=links.both_ways & ~in_place), back], ignore_index=True

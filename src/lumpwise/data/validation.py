@@ -12,7 +12,7 @@ from lumpwise.data.flow_based.table import check_flow_based
 from lumpwise.data.layout import ALL_SERIES, FLOW_BASED, TABLES
 from lumpwise.data.names import name_key, some, suggestion
 from lumpwise.data.row_rules import check_labels, check_rows, warn_of_one_way_links
-from lumpwise.data.rows import combine_links, zone_columns
+from lumpwise.data.rows import combine_links, is_two_way_in_place, zone_columns
 from lumpwise.data.schema import TABLE_SCHEMAS, complete
 from lumpwise.data.tabular.cells import Source
 from lumpwise.data.tabular.findings import Findings, shown
@@ -173,9 +173,7 @@ def _check_tables(sources: Mapping[str, Named], review: Review) -> Tables:
         if not isinstance(sources["links"][1], pd.DataFrame):
             warn_of_one_way_links(readable["links"], findings["links"])
         tables["links"] = combine_links(readable["links"])
-        two_way = readable["links"][
-            readable["links"].both_ways & (readable["links"].capacity_mw > 0)
-        ]
+        two_way = readable["links"].loc[is_two_way_in_place]
     known = {n: None if n in review.unread else _labelled(n, tables[n]) for n in TABLES}
     domains = None if FLOW_BASED in review.unread else pd.DataFrame()
     if FLOW_BASED in sources:

@@ -81,12 +81,8 @@ def _dispatch_violations_mw(built: System, solution: Solution) -> dict[str, floa
 
 
 def _domain_violations_mw(system: System, solution: Solution) -> dict[str, float]:
-    given = raw(system)
-    position, flow, region = (
-        raw(solution).net_position_mw,
-        raw(solution).flow_mw,
-        given.region,
-    )
+    given, found = raw(system), raw(solution)
+    position, flow, region = found.net_position_mw, found.flow_mw, given.region
     sums = [position[:, region == pool].sum(axis=1) for pool in set(region) - {""}]
     ptdf, link_ptdf, ram = given.ptdf, given.link_ptdf, given.ram_mw
     overloads, domain = [], given.step_domain.astype(int)

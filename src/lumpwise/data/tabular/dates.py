@@ -41,19 +41,16 @@ def read_times(column: pd.Series, findings: Findings) -> tuple[pd.Series, pd.Tim
 
     Times that state offsets are all put on the clock of the earliest.
     """
+    offsets = pd.Series(pd.NaT, column.index, "m8[us]")
     if column.dtype.kind == "M":
         times = column.dt.tz_localize(None)
-        offsets = pd.Series(pd.NaT, column.index, "m8[us]")
         if column.dt.tz is not None:
             offsets = times - column.dt.tz_convert(None)
-    elif (times := _plain_times(column)) is not None:
-        offsets = pd.Series(pd.NaT, column.index, "m8[us]")
-    else:
+    elif (times := _plain_times(column)) is None:
         text = as_text(column)
         numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(float)
         if numbers.count() > text.count() / 2:
             times = _from_numbers(numbers, text)
-            offsets = pd.Series(pd.NaT, column.index, "m8[us]")
         else:
             times, offsets = _from_text(text, findings)
     times = times.where(times.between(*_YEARS)).dt.round("s").astype("M8[us]")

@@ -199,9 +199,8 @@ def _completed(table: pd.DataFrame, name: str, column: pa.Column) -> Any:
     dtype = bool if is_flag(column) else "str"
     given = table[name] if name in table else pd.Series(default, table.index, dtype)
     if dtype is bool:
-        is_read = given.dtype == bool
-        return (
-            given if is_read else given.astype(str).str.casefold().map(_FLAGS).isin([True])
-        ).values
+        if given.dtype != bool:
+            given = given.astype(str).str.casefold().map(_FLAGS).isin([True])
+        return given.values
     text = given if given.dtype == dtype else given.astype(dtype)
     return (text.fillna(default) if pd.notna(default) else text).array
