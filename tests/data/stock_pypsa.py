@@ -1,6 +1,7 @@
 """Stock PyPSA's optimum of a network, and lumpwise's of the same file."""
 
 import pytest
+from linopy.solvers import Solver
 
 from lumpwise.data.prepare import prepare_year
 from lumpwise.data.reading import read_dataset
@@ -14,17 +15,25 @@ QUIET = pytest.mark.filterwarnings(
     "ignore::DeprecationWarning:pypsa", "ignore::FutureWarning:pypsa"
 )
 """PyPSA's notices about its own use of pandas."""
+_HIGHS = {"mip_rel_gap": 0, "output_flag": False, **NO_HEURISTICS}
 
 
-def stock_optimum(network, **options):
+def stock_solve(network, **options):
+    """The objective. The network then holds PyPSA's results."""
     outcome = network.optimize(
-        include_objective_constant=True,
-        solver_options={"mip_rel_gap": 0, "output_flag": False, **NO_HEURISTICS},
-        io_api="direct",
-        **options,
+        include_objective_constant=True, solver_options=_HIGHS, io_api="direct", **options
     )
     assert outcome == ("ok", "optimal")
     return network.objective
+
+
+def stock_optimum(network):
+    """The objective alone, which saves the quarter of the time that writing results back takes."""
+    network.consistency_check(strict=["unknown_buses"])
+    model = network.optimize.create_model(include_objective_constant=True, consistency_check=False)
+    result = Solver.from_name("highs", model, "direct", _HIGHS, set_names=False).solve()
+    assert result.status.termination_condition.value == "optimal"
+    return result.solution.objective
 
 
 def with_lines_as_links(network):

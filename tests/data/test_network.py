@@ -66,9 +66,16 @@ def test_the_cost_is_stock_pypsas_optimum(tmp_path, seed):
     assert solution.change_mw.min() < 0 < solution.change_mw.max()
 
 
-def test_a_csv_folder_is_the_same_network(tmp_path, caplog):
-    network = stock_network(0)
-    file, folder = saved(network, tmp_path / "grid.nc"), saved(network, tmp_path / "grid")
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    """A CSV folder, with the same network as netCDF beside it."""
+    network, home = stock_network(0), tmp_path_factory.mktemp("exported")
+    saved(network, home / "grid.nc")
+    return saved(network, home / "grid")
+
+
+def test_a_csv_folder_is_the_same_network(exported, tmp_path, caplog):
+    file, folder = exported.with_suffix(".nc"), shutil.copytree(exported, tmp_path / "grid")
     with caplog.at_level(logging.WARNING):
         system = prepared(read_dataset(folder))
     xr.testing.assert_allclose(system, prepared(read_dataset(file)))
@@ -164,11 +171,6 @@ def test_a_file_that_is_no_network_is_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match="PyPSA network"):
             read(tmp_path / f"{name}.nc")
-
-
-@pytest.fixture(scope="module")
-def exported(tmp_path_factory):
-    return saved(stock_network(0), tmp_path_factory.mktemp("exported") / "grid")
 
 
 def edited_copy(exported, tmp_path, edits):

@@ -19,7 +19,7 @@ from lumpwise.model.system import MODELS
 from lumpwise.path.horizon import Horizon
 from lumpwise.path.solving import PathProblem
 from lumpwise.solve.engines import solve
-from tests.data.stock_pypsa import EXACT, QUIET, cost_of, saved, stock_optimum, system_of
+from tests.data.stock_pypsa import EXACT, QUIET, cost_of, saved, stock_solve, system_of
 
 pytestmark = QUIET
 
@@ -141,7 +141,7 @@ def test_a_store_with_its_links_is_one_storage(tmp_path):
     assert list(system.storage) == ["A:tank", "B:tank", "B:bare"]
     assert list(system.link) == ["A>B:old", "A>B:new"]
     assert "A tank, B tank are each one storage" in warnings
-    assert stock_optimum(n) == cost_of(system)
+    assert stock_solve(n) == cost_of(system)
     assert (n.links_t.p0.max() > 1).all()
 
 
@@ -179,7 +179,7 @@ def test_all_that_is_extendable_is_built_as_in_pypsa(tmp_path, seed):
     assert list(system.country) == ["A", "B", "A"]
     # The line's first 8 MW beyond s_nom must be built, and count as in place.
     assert "PyPSA's objective is 1,200 EUR higher" in warnings
-    assert stock_optimum(n) - 1200 == cost_of(system)
+    assert stock_solve(n) - 1200 == cost_of(system)
     built = [n.generators.p_nom_opt.wind - 20, n.storage_units.p_nom_opt.battery]
     assert min(*built, n.stores.e_nom_opt.cavern, n.lines.s_nom_opt.ac - 16) > 0
 
@@ -250,7 +250,7 @@ def test_a_path_over_investment_periods_costs_what_it_does_in_pypsa(tmp_path):
     dataset = read_dataset(saved(n, tmp_path / "grid.nc"))
     systems = [prepare_year(dataset, 2009, SystemSettings(), year) for year in (2030, 2040)]
     [[first, last]] = PathProblem.of([systems], Horizon.of([2030, 2040])).solve("discrete", EXACT)
-    assert first.path_cost_eur == pytest.approx(stock_optimum(n, multi_investment_periods=True))
+    assert first.path_cost_eur == pytest.approx(stock_solve(n, multi_investment_periods=True))
     assert last.storage_change_mw.item() == pytest.approx(n.storage_units.p_nom_opt.item())
     assert last.storage_change_mw.item() > 0
 

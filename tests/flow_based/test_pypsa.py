@@ -14,7 +14,7 @@ from lumpwise.data.settings import SystemSettings
 from lumpwise.errors import InputError
 from lumpwise.solve.engines import dispatch, solve
 from lumpwise.solve.settings import SolverSettings
-from tests.data.stock_pypsa import stock_optimum
+from tests.data.stock_pypsa import stock_optimum, stock_solve
 from tests.flow_based.grids import meshed
 
 POWER_FLOW = NetworkSettings(power_flow=True)
@@ -33,20 +33,13 @@ def meshed_network(seed):
     buses = [f"N{number}" for number in range(10)]
     network.add("Bus", buses, v_nom=380)
     ends = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 3), (5, 6), (6, 7), (7, 5), (8, 9)]
-    for number, (start, end) in enumerate(ends):
-        rating = {"s_nom": rng.uniform(20, 60), "s_max_pu": rng.choice([0.7, 1], 4)}
-        network.add(
-            "Line",
-            f"L{number}",
-            bus0=buses[start],
-            bus1=buses[end],
-            x=rng.uniform(5, 40),
-            r=1,
-            **rating,
-        )
+    drawn = [(rng.uniform(20, 60), rng.choice([0.7, 1], 4), rng.uniform(5, 40)) for _ in ends]
+    s_nom, shares, x = map(np.array, zip(*drawn, strict=True))
+    lines, (bus0, bus1) = [f"L{n}" for n in range(len(ends))], np.take(buses, ends).T.tolist()
+    network.add("Line", lines, bus0=bus0, bus1=bus1, x=x, r=1, s_nom=s_nom, s_max_pu=shares.T)
     network.add("Transformer", "T", bus0="N0", bus1="N2", x=0.01, r=0.001, s_nom=50)
-    for start, end in [("N0", "N3"), ("N4", "N5"), ("N7", "N8")]:
-        network.add("Link", start + end, bus0=start, bus1=end, p_nom=15, p_min_pu=-1)
+    cables = {"bus0": ["N0", "N4", "N7"], "bus1": ["N3", "N5", "N8"]}
+    network.add("Link", ["N0N3", "N4N5", "N7N8"], **cables, p_nom=15, p_min_pu=-1)
     demand = pd.DataFrame(rng.uniform(20, 90, (4, 10)), network.snapshots, buses)
     network.add("Load", buses, bus=buses, p_set=demand)
     for name, costs in (("coal", rng.uniform(40, 90, 10)), ("gas", rng.uniform(95, 130, 10))):
@@ -66,7 +59,7 @@ def read(network, folder):
 def test_cost_and_prices_are_those_of_pypsas_linear_power_flow(seed, tmp_path):
     network = meshed_network(seed)
     system = read(network, tmp_path)
-    optimum = stock_optimum(network)
+    optimum = stock_solve(network)
     for engine in ("linopy", "structured"):
         solution = dispatch(system, 0, SolverSettings(engine=engine))
         assert (solution.shadow_price > 1).sum() > 4

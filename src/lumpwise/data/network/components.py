@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ _OWN_COLUMNS = ("owner", "lumpwise_table")
 class Table:
     """Rows of a dataset's table, indexed by component, and their series by component."""
 
-    rows: pd.DataFrame
+    rows: pd.DataFrame = field(default_factory=pd.DataFrame)
     series: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
@@ -76,12 +77,12 @@ def _differs(network: pypsa.Network, kind: str, attribute: str) -> pd.Series:
     source = network.components[kind]
     default = source.defaults.at[attribute, "default"]
 
-    def unlike(values: pd.DataFrame) -> pd.Series:
-        return values.notna().any() if pd.isna(default) else (values != default).any()
+    def unlike(values: Any) -> Any:
+        return values.notna() if pd.isna(default) else values != default
 
-    differs = unlike(source.static[[attribute]].T)
-    if attribute in source.dynamic:
-        differs.update(unlike(source.dynamic[attribute]))
+    differs = unlike(source.static[attribute])
+    if attribute in source.dynamic and len(source.dynamic[attribute].columns):
+        differs.update(unlike(source.dynamic[attribute]).any())
     return differs
 
 
@@ -100,16 +101,9 @@ class Components:
         self.static = static[static.active]
         self.names = self.static.index
         self._refuse_strays()
-        account_for_extras(network, kind, findings, _OWN_COLUMNS)
-        sizes = [self.nominal + end for end in ("", "_extendable", "_min", "_max", "_mod")]
-        known = {*_HARMLESS, *_COSTS, *sizes, *read}
-        defaults = self.source.defaults
-        for attribute in defaults.index[defaults.status.str.startswith("Input")]:
-            if attribute not in known and not _OF_FURTHER_PORTS.fullmatch(attribute):
-                self.refuse(
-                    _differs(network, kind, attribute)[self.names],
-                    f"{attribute} cannot be represented. {how_to_ignore(f'{kind}.{attribute}')}",
-                )
+        if len(static):
+            account_for_extras(network, kind, findings, _OWN_COLUMNS)
+            self._refuse_unread(read)
 
     def refuse(self, wrong: pd.Series, problem: str) -> None:
         if wrong.any():
@@ -161,12 +155,24 @@ class Components:
         owner = static["owner"].fillna("").astype(str) if "owner" in static else ""
         return pd.DataFrame({"owner": owner, **years}, self.names)
 
+    def _refuse_unread(self, read: Collection[str]) -> None:
+        sizes = [self.nominal + end for end in ("", "_extendable", "_min", "_max", "_mod")]
+        known = {*_HARMLESS, *_COSTS, *sizes, *read}
+        defaults = self.source.defaults
+        for attribute in defaults.index[defaults.status.str.startswith("Input")]:
+            if attribute in known or _OF_FURTHER_PORTS.fullmatch(attribute):
+                continue
+            if (differs := _differs(self.network, self.kind, attribute)).any():
+                remedy = how_to_ignore(f"{self.kind}.{attribute}")
+                self.refuse(differs[self.names], f"{attribute} cannot be represented. {remedy}")
+
     def _refuse_strays(self) -> None:
         for port in self.static.columns.intersection(["bus", "bus0", "bus1"]):
             is_known = self.static[port].isin(self.network.components["buses"].static.index)
             self.refuse(~is_known, f"{port} is not a bus of the network.")
+        every_name = self.source.static.index
         for attribute, values in self.source.dynamic.items():
-            if len(strays := values.columns.difference(self.source.static.index)):
+            if len(values.columns) and len(strays := values.columns.difference(every_name)):
                 self.findings.refuse(f"{self.kind}-{attribute}: {some(strays)} match no component.")
         for attribute, curves in getattr(self.source, "piecewise", {}).items():
             named = self.names.to_series().isin(curves.columns.get_level_values(0))

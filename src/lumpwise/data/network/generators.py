@@ -64,10 +64,11 @@ def read_generators(
     plant_series = {"availability": most}
     if (least.loc[:, is_plant] > 0).any(axis=None):
         plant_series["must_run"] = least * static.p_nom * scale
-    responses = taken_for(role.RESPONSE).rename(columns={"marginal_cost": "price"})
-    tables = {
-        "plants": Table(taken_for(role.PLANT), plant_series),
-        "renewables": Table(as_candidates(taken_for(role.RENEWABLE)), {"availability": most}),
-        "demand_response": Table(as_candidates(responses), {"availability": most}),
-    }
+    tables = {"plants": Table(taken_for(role.PLANT), plant_series)}
+    for name, wanted in (("renewables", role.RENEWABLE), ("demand_response", role.RESPONSE)):
+        if (roles == wanted).any():
+            own = as_candidates(taken_for(wanted))
+            if wanted == role.RESPONSE:
+                own = own.rename(columns={"marginal_cost": "price"})
+            tables[name] = Table(own, {"availability": most})
     return tables, cost[roles == role.SHEDDING].groupby(static.bus).min()

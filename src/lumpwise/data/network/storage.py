@@ -21,6 +21,7 @@ _SHARED = ("bus", "marginal_cost", "standing_loss")
 _UNIT_LEVELS = ("state_of_charge_initial", "state_of_charge_set", "cyclic_state_of_charge")
 _STORE_LEVELS = ("e_initial", "e_set", "e_cyclic")
 _ENDS = ("charger", "discharger")
+_JOINED = ["zone", "bus", *_ENDS]
 _UNIT = ("p_min_pu", "p_max_pu", "max_hours", "inflow", "efficiency_store", "efficiency_dispatch")
 
 
@@ -29,6 +30,8 @@ def read_storage_units(
 ) -> Table:
     units = _components(network, "storage_units", _UNIT, _UNIT_LEVELS, findings)
     static = units.static
+    if static.empty:
+        return Table()
     out, inflow = units.constant("efficiency_dispatch"), units.finite("inflow")
     discharge, charge = units.constant("p_max_pu"), 0.0 - units.constant("p_min_pu")
     # PyPSA-Eur gives reservoirs, which never charge, an efficiency_store of 0.
@@ -57,6 +60,8 @@ def read_stores(
     network = links.network
     stores = _components(network, "stores", ("e_min_pu", "e_max_pu"), _STORE_LEVELS, findings)
     static = stores.static
+    if static.empty:
+        return Table(), pd.DataFrame(columns=_JOINED)
     capacities = read_capacities(stores, settings)
     least, most = stores.finite("e_min_pu"), stores.finite("e_max_pu")
     levels = _levels(stores, _STORE_LEVELS, capacities.capacity_mw, least.iloc[-1])
@@ -218,4 +223,4 @@ def _with_own_links(stores: Components, links: Components, is_closed: pd.Series)
             and (terms.cost[into[0]] == 0 or is_closed[store])
         ):
             joined[store] = [zone, bus, *pair]
-    return pd.DataFrame.from_dict(joined, "index", columns=["zone", "bus", *_ENDS])
+    return pd.DataFrame.from_dict(joined, "index", columns=_JOINED)

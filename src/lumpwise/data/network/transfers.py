@@ -33,7 +33,8 @@ def read_transfers(
     links: Components, absorbed: Collection[str], settings: NetworkSettings, findings: Findings
 ) -> Table:
     """The links, without those that storage has `absorbed`. Like ones in parallel add up."""
-    parts = _links(links, ~links.names.to_series().isin(absorbed), settings)
+    among = ~links.names.to_series().isin(absorbed)
+    parts = _links(links, among, settings) if len(among) else []
     for kind in ("lines", "transformers"):
         branches = Components(links.network, kind, _BRANCH + _ELECTRICAL, findings)
         if len(branches.names):
@@ -46,6 +47,8 @@ def read_transfers(
             share = branches.finite("s_max_pu")
             capacities = read_capacities(branches, settings)
             parts += _directions(branches, capacities, share, share, cost=0.0, efficiency=1.0)
+    if not parts:
+        return Table()
     rows = pd.concat([rows for rows, _ in parts], ignore_index=True)
     shares = pd.concat([shares for _, shares in parts], axis=1, ignore_index=True)
     rows, shares = _add_up_parallel(rows, shares)
