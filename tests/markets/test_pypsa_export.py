@@ -15,7 +15,7 @@ from lumpwise.model.solution import operating_cost_eur
 from lumpwise.solve.engines import solve
 from lumpwise.solve.selection import FEATURES
 from lumpwise.solve.settings import SolverSettings
-from tests.data.stock_pypsa import EXACT, QUIET, cost_of, stock_optimum, system_of
+from tests.data.stock_pypsa import EXACT, QUIET, cost_of, stock_optimum, stock_solve, system_of
 from tests.markets.years import random_year, scarf_year
 from tests.systems import RICH_FEATURES, rich_system
 
@@ -75,7 +75,7 @@ def test_stock_pypsa_finds_the_same_optimum(seed, model, tmp_path):
     solution = getattr(year, model)
     network = saved_and_read(year.system, solution, tmp_path)
     exported_mw = network.generators.p_nom_opt.copy()
-    assert stock_optimum(network) == pytest.approx(solution.cost_eur, rel=1e-8)
+    assert stock_solve(network) == pytest.approx(solution.cost_eur, rel=1e-8)
     assert network.generators.p_nom_opt.to_numpy() == pytest.approx(exported_mw, abs=1e-5)
 
 
@@ -90,22 +90,29 @@ def test_a_system_with_only_plants_keeps_its_merit_order_price(tmp_path):
 
 
 @cache
+def system_with(feature):
+    return rich_system(list(RICH_FEATURES).index(feature), [feature])
+
+
+@cache
+def solved(feature, engine):
+    return solve(system_with(feature), "discrete", SolverSettings(engine=engine, gap=0))
+
+
+@cache
 def solved_by_stock_pypsa(feature):
-    system = rich_system(list(RICH_FEATURES).index(feature), [feature])
-    network = to_network(system, solve(system, "discrete", EXACT))
-    return system, stock_optimum(network)
+    return stock_optimum(to_network(system_with(feature), solved(feature, "highs")))
 
 
 @pytest.mark.parametrize("engine", ["linopy", "highs", "structured"])
 @pytest.mark.parametrize("feature", RICH_FEATURES, ids=lambda feature: feature.name.lower())
 def test_each_feature_costs_what_it_does_in_stock_pypsa(feature, engine):
-    system, optimum = solved_by_stock_pypsa(feature)
-    settings = SolverSettings(engine=engine, gap=0)
     if feature not in FEATURES[engine]:
         with pytest.raises(InputError, match=re.escape(feature.value)):
-            solve(system, "discrete", settings)
+            solved(feature, engine)
     else:
-        assert solve(system, "discrete", settings).cost_eur == pytest.approx(optimum, rel=1e-7)
+        optimum = solved_by_stock_pypsa(feature)
+        assert solved(feature, engine).cost_eur == pytest.approx(optimum, rel=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ CASES += [pytest.param(seed, list(RICH_FEATURES), id=f"all-{seed}") for seed in 
 
 def by_linopy(system, model):
     problem = build_model(system, model)
-    problem.solve("highs", output_flag=False, progress=False)
+    problem.solve("highs", io_api="direct", set_names=False, output_flag=False)
     values = {
         name: problem[name].solution.values for name in VARIABLES if name in problem.variables
     }
