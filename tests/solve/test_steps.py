@@ -8,6 +8,7 @@ from scipy import sparse
 
 from lumpwise.model.assets import fix_plan
 from lumpwise.model.decisions import Decisions
+from lumpwise.solve.entries import Entries
 from lumpwise.solve.structured import block as blocks
 from lumpwise.solve.structured.block import Block
 from lumpwise.solve.structured.columns import MOST_CORRECTION, MOST_PRICE_RISE
@@ -36,7 +37,7 @@ def newton_system(seed):
     slack = rows @ stage.start - np.concatenate([np.zeros(COUNT), -stage.span, stage.floor])
     curvature, response = rng.uniform(0.1, 1, COUNT), rng.normal(size=(COUNT, 2)) / 5
     hessian = np.diag(curvature) + response @ response.T
-    system = NewtonSystem(stage, sparse.coo_array(hessian), curvature, slack, PRODUCT / slack)
+    system = NewtonSystem(stage, Entries.of(hessian), curvature, slack, PRODUCT / slack)
     return system, rows, hessian
 
 

@@ -4,6 +4,7 @@ import functools
 import heapq
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,6 +28,8 @@ def storage_earnings(
     `price` is EUR/MWh by step and zone. With `buying`, charging pays that instead.
     """
     is_candidate = raw(system).storage_max_build_mw > 0
+    if not len(is_candidate):
+        return np.zeros(0), np.zeros(0)
     rows = asset_slices(system)
     one_mw = np.zeros(rows["link"].stop)
     one_mw[rows["storage"]] = is_candidate
@@ -44,7 +47,12 @@ def _best_profit_eur(system: System, price: ArrayLike, buying: ArrayLike | None)
     lowest, highest = least_level_mwh(system), given.max_level * given.energy_mwh
     earned = np.maximum(prices - given.storage_marginal_cost, 0)
     work = prices.size + _GOLDEN_SECTIONS * len(hours) * cyclic.sum()
-    least_cost = _compiled_least_cost() if work > _COMPILE_ABOVE_STEPS else _least_cost
+    is_compiled = work > _COMPILE_ABOVE_STEPS
+    least_cost = _compiled_least_cost() if is_compiled else _least_cost
+
+    def indexable(*arrays: NDArray[Any]) -> list[Any]:
+        """Copies for `least_cost`. The interpreter reads lists far faster than arrays."""
+        return [array.copy() if is_compiled else array.tolist() for array in arrays]
 
     def cost_of(index: int) -> float:
         pumped = efficiency[index] * charge[index]
@@ -58,14 +66,15 @@ def _best_profit_eur(system: System, price: ArrayLike, buying: ArrayLike | None)
         rank[order] = np.arange(len(order))
         drift = hours * (given.inflow_mw[:, index] - discharge[index])
         drift[0] += given.initial_mwh[index]
-        floor, ceiling = lowest[:, index].copy(), highest[:, index].copy()
-        options, size = (cost[order], order // 2, rank), size[order]
+        *options, size = indexable(cost[order], order // 2, rank, size[order])
+        by_step = indexable(drift, log_kept, lowest[:, index], highest[:, index])
+        floor, ceiling = by_step[2:]
 
         def from_level(start: float) -> tuple[float, float]:
             if cyclic[index]:
                 floor[-1] = start
             start *= math.exp(log_kept[0])
-            return least_cost(*options, size.copy(), drift, log_kept, floor, ceiling, start)
+            return least_cost(*options, size.copy(), *by_step, start)
 
         if not cyclic[index]:
             return from_level(0.0)[1]

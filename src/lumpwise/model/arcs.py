@@ -2,15 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lumpwise.model.system import Array, Index
 
 OUTSIDE = -1
 """The end of an arc that is no node: where energy is made or disposed of."""
+
+
+def with_outside(by_node: NDArray[Any], value: float = 0) -> NDArray[Any]:
+    """A copy of an array by step and node, in which column `OUTSIDE` holds `value`."""
+    extended = np.empty((len(by_node), by_node.shape[1] + 1), by_node.dtype)
+    extended[:, :OUTSIDE], extended[:, OUTSIDE] = by_node, value
+    return extended
 
 
 @dataclass(frozen=True)
@@ -77,12 +84,14 @@ class Layout(NamedTuple):
     ) -> Arcs:
         """One arc for each agent, by default the component's rows. Values are broadcast."""
         agent = self.agents if agent is None else agent
+        shape = self.steps, len(agent)
 
         def by_arc(values: ArrayLike, dtype: type = float) -> np.ndarray:
-            return np.broadcast_to(np.asarray(values, dtype), len(agent))
+            return np.full(len(agent), values, dtype)
 
         def by_step(values: ArrayLike) -> Array:
-            return np.broadcast_to(np.asarray(values, float), (self.steps, len(agent)))
+            array = np.asarray(values, float)
+            return array if array.shape == shape else np.broadcast_to(array, shape)
 
         return Arcs(
             name=name,
@@ -93,7 +102,7 @@ class Layout(NamedTuple):
             cost=by_arc(cost),
             lower=by_step(lower),
             upper=by_step(upper),
-            asset=np.where(by_arc(scaled, bool), agent, -1),
+            asset=np.where(scaled, agent, -1),
             per_mw=by_step(per_mw),
             carries=carries,
             derive=derive,

@@ -20,7 +20,13 @@ class RawArrays:
         return self._variables[name].values
 
     def __getattr__(self, name: str) -> NDArray[Any]:
-        return self[name]
+        # Copying and pickling look for special names, before `_variables` is set.
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            return self._variables[name].values
+        except KeyError:
+            raise AttributeError(f"the dataset has no variable {name!r}") from None
 
 
 def raw(dataset: xr.Dataset) -> RawArrays:

@@ -6,9 +6,11 @@ of change by asset. Only plants can retire, and only candidates (`max_build_mw` 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from lumpwise.errors import InputError
@@ -65,6 +67,7 @@ class Assets:
 def assets_of(system: System) -> Assets:
     """The assets of a system, before any change."""
     given = raw(system)
+    links = given.link
 
     def stacked(*names: str, link: ArrayLike) -> NDArray[Any]:
         return np.concatenate([*(given[name] for name in names), link])
@@ -76,9 +79,9 @@ def assets_of(system: System) -> Assets:
     ends = zip(given.link_from, given.link_to, strict=True)
     plants = system.sizes["plant"]
     technology = text("_technology", np.array([f"{start}>{end}" for start, end in ends], str))
-    name = text("_name", given.link)
+    name = text("_name", links)
     return Assets(
-        label=text("", given.link),
+        label=text("", links),
         component=component,
         zone=text("_zone", given.link_from),
         technology=technology,
@@ -105,12 +108,13 @@ def variable_of(dim: str, figure: str) -> str:
 
 def asset_figure(system: System, figure: str) -> Array:
     """`unit_size_mw`, `fixed_cost` or `max_build_mw`, by asset."""
-    return np.concatenate([raw(system)[variable_of(dim, figure)] for dim in CHANGE_OF])
+    given = raw(system)
+    return np.concatenate([given[variable_of(dim, figure)] for dim in CHANGE_OF])
 
 
 def asset_slices(system: System) -> dict[str, slice]:
     """Where each dimension's rows stand among the assets."""
-    ends = np.cumsum([0, *(system.sizes[dim] for dim in CHANGE_OF)]).tolist()
+    ends = [0, *accumulate(system.sizes[dim] for dim in CHANGE_OF)]
     return {dim: slice(*ends[at : at + 2]) for at, dim in enumerate(CHANGE_OF)}
 
 
@@ -125,13 +129,15 @@ def as_plan(system: System, change_mw: ArrayLike) -> Array:
             f"A plan has {change.size} entries. Give one for each of the {plants} plants, or for "
             f"each of the {assets} plants, renewables, storages and links."
         )
-    return np.pad(np.broadcast_to(change, plants), (0, assets - plants))
+    plan = np.zeros(assets)
+    plan[:plants] = change
+    return plan
 
 
 def plan_of(solution: Mapping[Any, Any]) -> Array:
     """The plan of a solution, or of its variables by name."""
-    variables = getattr(solution, "variables", solution)
-    return np.concatenate([np.asarray(variables[name]) for name in CHANGE_OF.values()])
+    arrays = raw(solution) if isinstance(solution, xr.Dataset) else solution
+    return np.concatenate([arrays[name] for name in CHANGE_OF.values()])
 
 
 def plan_values(system: System, plan: ArrayLike) -> dict[str, Array]:

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import DOMAIN_VARIABLES, Array, Index, System, has_domain, label_arrays
 
 
@@ -145,16 +146,17 @@ def domains_of(system: System) -> Domains | None:
     """None for a system without flow-based limits."""
     if not has_domain(system):
         return None
-    region, exists = system.region.values, np.isfinite(system.ram_mw.values)
-    zones, links = np.flatnonzero(region != ""), system.link_ptdf.values.any(axis=(0, 1))
+    given = raw(system)
+    region, exists = given.region, np.isfinite(given.ram_mw)
+    zones, links = np.flatnonzero(region != ""), given.link_ptdf.any(axis=(0, 1))
     return Domains(
-        of_step=system.step_domain.values.astype(np.intp),
+        of_step=given.step_domain.astype(np.intp),
         zones=zones,
         pool=np.unique(region[zones], return_inverse=True)[1],
         links=np.flatnonzero(links),
-        ptdf=system.ptdf.values[:, :, zones] * exists[:, :, None],
-        link_ptdf=system.link_ptdf.values[:, :, links] * exists[:, :, None],
-        ram_mw=np.where(exists, system.ram_mw.values, 0.0),
+        ptdf=given.ptdf[:, :, zones] * exists[:, :, None],
+        link_ptdf=given.link_ptdf[:, :, links] * exists[:, :, None],
+        ram_mw=np.where(exists, given.ram_mw, 0.0),
         exists=exists,
     )
 
@@ -182,6 +184,6 @@ def relaxed_domains(
     if (domains := domains_of(system)) is None:
         return np.asarray(price, float), None, 0.0
     shadow = given_shadow_price(shadow_price)
-    income = system.hours.values @ domains.income_eur_per_hour(shadow).sum(axis=1)
+    income = raw(system).hours @ domains.income_eur_per_hour(shadow).sum(axis=1)
     toll = domains.toll(shadow, system.sizes["link"])
     return domains.consistent_prices(price, shadow), toll, float(income)

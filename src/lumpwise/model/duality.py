@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumpwise.model.arbitrage import storage_earnings
+from lumpwise.model.arcs import with_outside
 from lumpwise.model.arrays import raw
 from lumpwise.model.assets import asset_slices, assets_of
 from lumpwise.model.domain import relaxed_domains
@@ -46,7 +47,7 @@ def receipt(arcs: Arcs, duals: Array, buying: Array | None = None) -> Array:
 
     `buying` replaces the duals at the source.
     """
-    padded = np.pad(duals, ((0, 0), (0, 1)))
+    padded = with_outside(duals)
     delivered = padded[:, arcs.sink]
     if buying is not None:
         padded[:, :-1] = buying
@@ -65,7 +66,7 @@ def rents(network: Network, duals: Array) -> Earnings:
     """What each agent's arcs earn if every flow takes its best limit. No dual may be negative."""
     unchanged, per_mw = np.zeros(network.agents), np.zeros(network.agents)
     for arcs in network.arcs.values():
-        if np.isinf(arcs.upper[0]).any():
+        if not len(arcs) or np.isinf(arcs.upper[0]).any():
             continue  # Free disposal earns nothing.
         earned = margin(arcs, duals)
         gain = np.maximum(earned, 0)

@@ -63,20 +63,21 @@ def features_of(system: "System") -> dict[Feature, list[str]]:
     borders = list(zip(given.link_from, given.link_to, strict=True))
     has_trajectory = ((given.min_level != 0) | (given.max_level != 1)).any(axis=0)
     is_new_response = (given.plant_kind == "demand_response") & (given.max_build_mw > 0)
-    rows = {
-        Feature.LINK_LOSSES: given.link[given.link_efficiency != 1],
-        Feature.PARALLEL_LINKS: given.link[[borders.count(border) > 1 for border in borders]],
-        Feature.STORAGE_COST: given.storage[given.storage_marginal_cost != 0],
-        Feature.STANDING_LOSS: given.storage[given.standing_loss != 0],
-        Feature.CYCLIC_STORAGE: given.storage[given.cyclic != 0],
-        Feature.TRAJECTORIES: given.storage[has_trajectory],
-        Feature.DAILY_LIMITS: given.plant[given.hours_per_day < 24],
-        Feature.RENEWABLE_COST: given.renewable[given.renewable_marginal_cost != 0],
-        Feature.DEMAND_RESPONSE_CANDIDATES: given.plant[is_new_response],
-        Feature.RENEWABLE_CANDIDATES: given.renewable[given.renewable_max_build_mw > 0],
-        Feature.STORAGE_CANDIDATES: given.storage[given.storage_max_build_mw > 0],
-        Feature.LINK_CANDIDATES: given.link[given.link_max_build_mw > 0],
+    is_used = {
+        Feature.LINK_LOSSES: ("link", given.link_efficiency != 1),
+        Feature.PARALLEL_LINKS: ("link", [borders.count(border) > 1 for border in borders]),
+        Feature.STORAGE_COST: ("storage", given.storage_marginal_cost != 0),
+        Feature.STANDING_LOSS: ("storage", given.standing_loss != 0),
+        Feature.CYCLIC_STORAGE: ("storage", given.cyclic != 0),
+        Feature.TRAJECTORIES: ("storage", has_trajectory),
+        Feature.DAILY_LIMITS: ("plant", given.hours_per_day < 24),
+        Feature.RENEWABLE_COST: ("renewable", given.renewable_marginal_cost != 0),
+        Feature.DEMAND_RESPONSE_CANDIDATES: ("plant", is_new_response),
+        Feature.RENEWABLE_CANDIDATES: ("renewable", given.renewable_max_build_mw > 0),
+        Feature.STORAGE_CANDIDATES: ("storage", given.storage_max_build_mw > 0),
+        Feature.LINK_CANDIDATES: ("link", given.link_max_build_mw > 0),
     }
+    rows = {feature: given[dim][used] for feature, (dim, used) in is_used.items() if any(used)}
     if "ptdf" in system.variables:
         zones = given.zone[given.region != ""]
         hybrid = given.link[given.link_ptdf.any(axis=(0, 1))]

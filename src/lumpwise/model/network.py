@@ -83,5 +83,6 @@ def network_of(system: System, toll: Array | None = None) -> Network:
         if declared.nodes:
             need.append(declared.nodes.need)
             node_zone += declared.nodes.zone.tolist()
-    arcs["flow_mw"] = replace(arcs["flow_mw"], toll=toll)
+    if toll is not None:
+        arcs["flow_mw"] = replace(arcs["flow_mw"], toll=toll)
     return Network(system, arcs, np.hstack(need), np.array(node_zone), zones, assets)

@@ -59,10 +59,18 @@ class SolvedYear:
     """`discrete` with every country cut off from the others, where a market asks for it."""
 
 
-def make_solution(system: System, values: Mapping[str, ArrayLike], **attrs: Any) -> Solution:
-    """Label the `VARIABLES` in `values`, and work out `cost_eur` from them."""
-    coords = {dim: raw(system)[dim] for dim in ("time", "zone", *CHANGE_OF)}
-    solution = xr.Dataset(label_arrays(variables_of(system), values, system.sizes), coords, attrs)
+def make_solution(
+    system: System,
+    values: Mapping[str, ArrayLike],
+    extra: Mapping[str, xr.Variable] | None = None,
+    **attrs: Any,
+) -> Solution:
+    """Label the `VARIABLES` in `values`, add any `extra` ones, and work out `cost_eur`."""
+    arrays = label_arrays(variables_of(system), values, system.sizes)
+    # The system's own indexes are shared, as building them again takes longer than all the rest.
+    for dim in ("time", "zone", *CHANGE_OF):
+        arrays[dim] = xr.IndexVariable(dim, system.variables[dim])
+    solution = xr.Dataset({**arrays, **(extra or {})}, attrs=attrs)
     solution.attrs["cost_eur"] = total_cost_eur(system, solution)
     return solution
 

@@ -180,14 +180,13 @@ def make_system(
             dtype=str,
         ),
     }
-    system = xr.Dataset(
-        label_arrays(VARIABLES, values, {dim: len(index) for dim, index in coords.items()}),
-        coords,
-        {"climate_year": climate_year, "year_share": year_share},
-    )
+    arrays = label_arrays(VARIABLES, values, {dim: len(index) for dim, index in coords.items()})
+    indexes = {dim: xr.IndexVariable(dim, labels) for dim, labels in coords.items()}
+    attrs = {"climate_year": climate_year, "year_share": year_share}
+    system = xr.Dataset(arrays | indexes, attrs=attrs)
     _apply_must_run(system)
     for level in ("initial_mwh", "final_mwh"):
-        system[level].values[raw(system).cyclic > 0] = 0
+        raw(system)[level][raw(system).cyclic > 0] = 0
     _refuse_nonlinear_rows(system)
     return system
 
@@ -212,7 +211,7 @@ def label_arrays(
         elif value is None:
             raise TypeError(f"{name} is required")
         else:
-            data = np.broadcast_to(np.asarray(value, dtype), shape).copy()
+            data = np.full(shape, np.asarray(value, dtype))
         attrs = {"long_name": meaning} | ({"units": units} if units else {})
         arrays[name] = xr.Variable(dims, data, attrs)
     return arrays
@@ -229,9 +228,9 @@ def _apply_must_run(system: System) -> None:
     availability, capacity = given.availability, given.capacity_mw
     must_run = np.minimum(given.must_run_mw, availability * capacity)
     needed = np.divide(must_run, availability, out=np.zeros_like(must_run), where=must_run > 0)
-    system.must_run_mw.values = must_run
+    given.must_run_mw[:] = must_run
     spare = np.maximum(capacity - needed.max(axis=0), 0)
-    system.max_retire_mw.values = np.minimum(spare, given.max_retire_mw)
+    given.max_retire_mw[:] = np.minimum(spare, given.max_retire_mw)
 
 
 def _refuse_nonlinear_rows(system: System) -> None:
@@ -274,8 +273,10 @@ def change_limits(system: System, model: Model) -> tuple[xr.DataArray, xr.DataAr
 
 def zone_index(system: System, variable: str) -> NDArray[np.intp]:
     """The position in `zone` of each entry of `plant_zone`, `link_from` or the like."""
-    place = {zone: at for at, zone in enumerate(raw(system).zone.tolist())}
-    return np.array([place.get(zone, -1) for zone in raw(system)[variable].tolist()], np.intp)
+    given = raw(system)
+    zones = given[variable].tolist()
+    place = {zone: at for at, zone in enumerate(given["zone"].tolist())} if zones else {}
+    return np.array([place.get(zone, -1) for zone in zones], np.intp)
 
 
 def zone_matrix(system: System, variable: str) -> Array:
@@ -345,7 +346,7 @@ def has_domain(system: System) -> bool:
 
 def without_idle_domain(system: System) -> System:
     """The system without its flow-based limits, if no zone or link of it is subject to them."""
-    if not has_domain(system) or (system.region != "").any() or system.link_ptdf.any():
+    if not has_domain(system) or (raw(system).region != "").any() or raw(system).link_ptdf.any():
         return system
     return system.drop_vars(list(DOMAIN_VARIABLES))
 

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from lumpwise.model.arbitrage import storage_earnings
 from lumpwise.model.arrays import raw
-from lumpwise.model.assets import asset_slices, assets_of
+from lumpwise.model.assets import assets_of
 from lumpwise.model.system import (
     Array,
     Model,
     System,
-    change_limits,
     day_of_step,
     days_covered,
     leading_link,
+    whole_units,
     zone_index,
 )
 
@@ -60,8 +60,8 @@ def plant_profit_eur(system: System, price: ArrayLike, model: Model = "discrete"
     Profit is linear in capacity, so the best change is at one of its limits.
     """
     gain = plant_margin_eur_per_mw(system, price) - raw(system).fixed_cost
-    least, most = change_limits(system, model)
-    capacity = raw(system).capacity_mw + np.where(gain > 0, most.values, least.values)
+    least, most = (limit[: len(gain)] for limit in assets_of(system).limits(model))
+    capacity = raw(system).capacity_mw + np.where(gain > 0, most, least)
     return gain * capacity - must_run_loss_eur(system, price)
 
 
@@ -106,8 +106,11 @@ def storage_profit_eur(system: System, price: ArrayLike, model: Model = "discret
 
 def _building_profit_eur(system: System, dim: str, margin: Array, model: Model) -> Array:
     """A candidate is built to its limit if one MW's margin covers its fixed cost."""
-    most = assets_of(system).limits(model)[1][asset_slices(system)[dim]]
-    return most * np.maximum(margin - system[f"{dim}_fixed_cost"].values, 0)
+    given = raw(system)
+    most, unit = given[f"{dim}_max_build_mw"], given[f"{dim}_unit_size_mw"]
+    if model != "continuous":
+        most = whole_units(most, unit) * unit
+    return most * np.maximum(margin - given[f"{dim}_fixed_cost"], 0)
 
 
 def total_profit_eur(

@@ -13,7 +13,7 @@ from lumpwise.model.arrays import raw
 from lumpwise.model.assets import assets_of, fix_plan, plan_of
 from lumpwise.model.domain import relaxed_domains
 from lumpwise.model.solution import Solution
-from lumpwise.model.system import Model, System, day_of_step, has_domain, net_demand_mw, zone_matrix
+from lumpwise.model.system import Model, System, day_of_step, has_domain, zone_matrix
 from lumpwise.solve.best_response import total_profit_eur
 
 
@@ -23,9 +23,9 @@ def violations_mw(system: System, solution: Solution) -> dict[str, float]:
     breaches = _dispatch_violations_mw(fix_plan(system, change), solution)
     if has_domain(system):
         breaches |= _domain_violations_mw(system, solution)
-    if solution.model != "dispatch":
-        breaches["change_mw"] = _outside(change, *assets.limits(solution.model))
-    if solution.model == "discrete":
+    if (model := solution.model) != "dispatch":
+        breaches["change_mw"] = _outside(change, *assets.limits(model))
+    if model == "discrete":
         unit = assets.unit_size_mw
         breaches["whole_units"] = _outside(change - unit * np.round(change / unit), 0, 0)
     return breaches
@@ -50,6 +50,7 @@ def _dispatch_violations_mw(built: System, solution: Solution) -> dict[str, floa
         + found.unserved_mw
         - found.surplus_mw
     )
+    net_demand = given.demand_mw - given.renewable_mw @ zone_matrix(built, "renewable_zone")
     if has_domain(built):
         supply -= found.net_position_mw
     earlier = np.roll(level, 1, axis=0) * (1 - given.standing_loss) ** hours
@@ -76,7 +77,7 @@ def _dispatch_violations_mw(built: System, solution: Solution) -> dict[str, floa
         "level_mwh": _outside(level / hours, lowest / hours, highest / hours),
         "final_mwh": _outside((level[-1] - given.final_mwh) / hours[-1], 0, np.inf),
         "storage_balance": _outside((level - earlier) / hours - stored + found.spill_mw, 0, 0),
-        "zone_balance": _outside(supply - net_demand_mw(built).values, 0, 0),
+        "zone_balance": _outside(supply - net_demand, 0, 0),
     }
 
 

@@ -102,7 +102,7 @@ class Driver:
         sizes = np.maximum(np.abs(self._costs), 1)
         gaps, attrs = self._gap_eur * (sizes / (self.weights @ sizes)), self._attrs
         for solution, gap in zip(self.pool.map_lazily(scenarios.solution), gaps, strict=True):
-            bound = float(solution.cost_eur - gap)
+            bound = float(solution.attrs["cost_eur"] - gap)
             yield solution.assign_attrs(attrs, bound_eur=bound, bound_kind=bound_kind)
 
     def _solve_or_fall_back(self, decisions: Decisions, model: Model, ranges: bool) -> Decided:

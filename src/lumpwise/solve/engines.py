@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumpwise.errors import InputError
-from lumpwise.model.assets import as_plan, assets_of, fix_plan, plan_of, plan_values
+from lumpwise.model.arrays import raw
+from lumpwise.model.assets import as_plan, asset_figure, assets_of, fix_plan, plan_of, plan_values
 from lumpwise.model.decisions import unit_decisions
 from lumpwise.model.domain import shadow_price_of
 from lumpwise.model.duality import dual_bound_eur
@@ -98,10 +99,12 @@ def dispatch(
     decided = driver.solve(no_decisions(len(plan)), "continuous")
     solution = next(driver.solutions(decided.bound_kind))
     for name, values in plan_values(system, plan).items():
-        solution[name].values[:] = values
-    fixed_cost = float(assets_of(system).fixed_cost @ plan)
-    cost, bound = solution.cost_eur + fixed_cost, solution.bound_eur + fixed_cost
-    return solution.assign_attrs(model="dispatch", cost_eur=cost, bound_eur=bound)
+        raw(solution)[name][:] = values
+    fixed_cost = float(asset_figure(system, "fixed_cost") @ plan)
+    solution.attrs["model"] = "dispatch"
+    for name in ("cost_eur", "bound_eur"):
+        solution.attrs[name] += fixed_cost
+    return solution
 
 
 def label(system: System, model: Model, optimum: Optimum, engine: Engine) -> Solution:
@@ -134,8 +137,8 @@ def with_bound(
 
 
 def _check_plan(fixed: System) -> None:
-    room = fixed.availability.values * fixed.capacity_mw.values - fixed.must_run_mw.values
-    assets = assets_of(fixed)
+    given, assets = raw(fixed), assets_of(fixed)
+    room = given.availability * given.capacity_mw - given.must_run_mw
     impossible = assets.capacity_mw < -1e-6
     impossible[: room.shape[1]] |= np.min(room, axis=0) < -1e-6
     if impossible.any():

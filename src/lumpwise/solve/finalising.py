@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from lumpwise.model.arrays import raw
-from lumpwise.model.assets import asset_figure, assets_of, fix_plan, plan_of, plan_values
+from lumpwise.model.assets import as_plan, asset_figure, assets_of, fix_plan, plan_of, plan_values
 from lumpwise.model.domain import domains_of
 from lumpwise.model.solution import Solution, make_solution, operating_cost_eur
 from lumpwise.model.system import Array, System, has_domain
@@ -53,8 +54,10 @@ def with_plan(system: System, optimum: Optimum, plan: Array | float) -> Optimum:
 
 def unmerge(system: System, groups: Groups, optimum: Optimum, plan: Array) -> Optimum:
     """The optimum of the merged system, for every row of the whole one."""
-    assets = assets_of(system)
-    for limit in (-assets.max_retire_mw, assets.max_build_mw):
+    for limit in (
+        -as_plan(system, raw(system).max_retire_mw),
+        asset_figure(system, "max_build_mw"),
+    ):
         # MW that were counted in units come back with rounding.
         plan = np.where(np.isclose(plan, limit, rtol=1e-13, atol=0), limit + 0.0, plan)
     values = optimum.values | plan_values(system, plan)
@@ -65,9 +68,9 @@ def unmerge(system: System, groups: Groups, optimum: Optimum, plan: Array) -> Op
 
 def finalise_solution(system: System, optimum: Optimum, engine: Engine) -> Solution:
     """Label an optimum. Its model, bound and status are still to be set."""
-    solution = make_solution(system, optimum.values, engine=engine)
     described = {"long_name": "worth of one more MWh in store", "units": "EUR/MWh"}
-    return solution.assign(water_value=(("time", "storage"), optimum.water_value, described))
+    water_value = xr.Variable(("time", "storage"), optimum.water_value, described)
+    return make_solution(system, optimum.values, {"water_value": water_value}, engine=engine)
 
 
 def alternative(system: System, merged: System, optimum: Optimum, plan: Array) -> Alternative:
@@ -89,7 +92,7 @@ def with_ranges(
 ) -> Solution:
     """Record the near-optimal plans, its own first, and how LOC moves between tied prices."""
     best, labels = plan_of(solution), assets_of(system).label
-    plans = [Alternative(best, solution.cost_eur, raw(solution).price), *others]
+    plans = [Alternative(best, solution.attrs["cost_eur"], raw(solution).price), *others]
     described = [
         {
             "cost_eur": cost,
@@ -101,14 +104,16 @@ def with_ranges(
         for plan, cost, price in plans
     ]
     change, cost_eur, prices = map(np.array, zip(*plans, strict=True))
-    if greatest is not None:
-        ties = sensitivity.price_ties(system, best, raw(solution).price, greatest)
-        solution = solution.assign_attrs(price_ties=json.dumps(ties._asdict()))
-    return solution.assign(
+    solution = solution.assign(
         near_optimal_change_mw=(("plan", "asset"), change, {"units": "MW"}),
         near_optimal_cost_eur=("plan", cost_eur, {"units": "EUR"}),
         near_optimal_price=(("plan", "time", "zone"), prices, {"units": "EUR/MWh"}),
-    ).assign_attrs(near_optimal_plans=json.dumps(described))
+    )
+    if greatest is not None:
+        ties = sensitivity.price_ties(system, best, raw(solution).price, greatest)
+        solution.attrs["price_ties"] = json.dumps(ties._asdict())
+    solution.attrs["near_optimal_plans"] = json.dumps(described)
+    return solution
 
 
 def gross_eur(system: System, solution: Solution) -> float:
@@ -116,7 +121,7 @@ def gross_eur(system: System, solution: Solution) -> float:
     fixed = asset_figure(system, "fixed_cost") @ plan_of(solution)
     energy_mwh = raw(system).hours @ raw(system).demand_mw.sum(axis=1)
     # A euro a MWh stands in where all is free.
-    return float(abs(solution.cost_eur - fixed) + abs(fixed) + energy_mwh + 1000)
+    return float(abs(solution.attrs["cost_eur"] - fixed) + abs(fixed) + energy_mwh + 1000)
 
 
 def judge_bound(

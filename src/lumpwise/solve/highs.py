@@ -30,12 +30,12 @@ def minimise(
 
     Another thread may stop the solve by setting `cancelled`.
     """
-    highs, rows = highspy.Highs(), sparse.csr_array(matrix)
+    highs, rows = highspy.Highs(), matrix.tocsr()
     for name, value in {"output_flag": False, "parallel": "off", **options}.items():
         highs.setOptionValue(name, value)
     highs.addVars(len(cost), *limits)
     highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
-    floor, ceiling = (np.broadcast_to(limit, rows.shape[0]).astype(float) for limit in row_limits)
+    floor, ceiling = (np.full(rows.shape[0], limit, float) for limit in row_limits)
     highs.addRows(len(floor), floor, ceiling, rows.nnz, rows.indptr, rows.indices, rows.data)
     if not (count := np.size(whole)):
         highs.run()

@@ -14,6 +14,7 @@ from scipy import sparse
 from lumpwise.model.network import OUTSIDE, Network, network_of
 from lumpwise.model.system import Array, Index
 from lumpwise.solve import highs
+from lumpwise.solve.entries import Block, Entries, block_matrix
 from lumpwise.solve.optimum import Optimum
 from lumpwise.solve.problem import Incumbents, Problem, keep_optimum, system_of
 from lumpwise.solve.selection import STRUCTURED_ABOVE_COLUMNS
@@ -32,9 +33,12 @@ class _Dispatch(NamedTuple):
     cost: Array
     lower: Array
     upper: Array
-    matrix: sparse.sparray
-    """The balances by step and node, then the limits that the decisions move."""
-    by_decision: sparse.sparray
+    balances: Entries
+    """By step and node."""
+    limits: Entries
+    """The rows after those: the limits that the decisions move."""
+    by_decision: Entries
+    """The decisions' part in `limits`."""
     floor: Array
     ceiling: Array
 
@@ -84,15 +88,19 @@ def _solve(
         _dispatch(network, decisions.offset_mw[period], decisions.to_mw[period])
         for network, period in zip(networks, problem.periods, strict=True)
     ]
-    costs, lowers, uppers, matrices, by_decision, floors, ceilings = zip(*parts, strict=True)
-    blocks = [[decisions.matrix, None], [sparse.vstack(by_decision), sparse.block_diag(matrices)]]
+    costs, lowers, uppers, *_, floors, ceilings = zip(*parts, strict=True)
+    blocks: list[list[Block | None]] = [[decisions.matrix, *[None] * len(parts)]]
+    for at, part in enumerate(parts):
+        before, after = [None] * at, [None] * (len(parts) - at - 1)
+        blocks.append([None, *before, part.balances, *after])
+        blocks.append([part.by_decision, *before, part.limits, *after])
     weighted = (weight * cost for weight, cost in zip(problem.weights, costs, strict=True))
     is_tiny = sum(map(len, costs)) <= STRUCTURED_ABOVE_COLUMNS
     no_ceiling = np.full(len(decisions.floor), np.inf)
     solved = highs.minimise(
         np.concatenate([decisions.cost, *weighted]),
         (np.concatenate([decisions.lower, *lowers]), np.concatenate([decisions.upper, *uppers])),
-        sparse.block_array(blocks),
+        block_matrix(blocks),
         (np.concatenate([decisions.floor, *floors]), np.concatenate([no_ceiling, *ceilings])),
         np.flatnonzero(decisions.whole),
         None,
@@ -106,7 +114,7 @@ def _dispatch(network: Network, offset_mw: Array, to_mw: sparse.csr_array) -> _D
     families, (steps, nodes) = network.arcs.values(), network.need.shape
 
     def by_column(arrays: Sequence[np.ndarray]) -> np.ndarray:
-        return np.concatenate([np.broadcast_to(a, (steps, a.shape[-1])).ravel() for a in arrays])
+        return np.concatenate([np.full((steps, a.shape[-1]), a).ravel() for a in arrays])
 
     def rows(node: Index, later: bool = False) -> Index:
         step = (np.arange(steps)[:, None] + later) % steps
@@ -121,20 +129,19 @@ def _dispatch(network: Network, offset_mw: Array, to_mw: sparse.csr_array) -> _D
     sinks = by_column([rows(arcs.sink, arcs.carries) for arcs in families])
     ends, value = np.append(sources, sinks), np.append(-np.ones(len(cost)), gain)
     inside = np.flatnonzero(ends != OUTSIDE)
-    entries = value[inside], (ends[inside], inside % len(cost))
-    balance = sparse.csr_array(entries, shape=(steps * nodes, len(cost)))
+    balances = Entries(ends[inside], inside % len(cost), value[inside], (steps * nodes, len(cost)))
 
     is_moved = np.append(np.diff(to_mw.indptr) > 0, False)[asset] & (per_mw != 0)
     moved = np.flatnonzero(is_moved)
-    scaling = sparse.diags_array(-per_mw[moved], shape=(len(moved),) * 2) @ to_mw[asset[moved]]
     # Retiring all but must-run may leave a limit below it by rounding.
     is_pinned = np.isclose(upper, lower, rtol=1e-12, atol=1e-9)
     return _Dispatch(
         cost,
         lower,
         np.where(is_moved, np.inf, np.where(is_pinned, lower, upper)),
-        sparse.vstack([balance, sparse.eye_array(len(cost), format="csr")[moved]]),
-        sparse.vstack([sparse.csr_array((steps * nodes, to_mw.shape[1])), scaling]),
+        balances,
+        Entries.picking(moved, len(cost)),
+        Entries.of(to_mw[asset[moved]]).scaled(-per_mw[moved]),
         np.append(network.need, np.full(len(moved), -np.inf)),
         np.append(network.need, upper[moved]),
     )

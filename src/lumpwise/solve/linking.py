@@ -12,6 +12,7 @@ from lumpwise.errors import SolveError
 from lumpwise.model.decisions import Decisions
 from lumpwise.model.system import Array
 from lumpwise.solve import highs
+from lumpwise.solve.entries import Entries
 
 
 class Lagrangian(NamedTuple):
@@ -37,6 +38,8 @@ def lagrangian(decisions: Decisions, rent: Array) -> Lagrangian:
 
 
 def stacked_to_mw(decisions: Decisions) -> sparse.csr_array:
+    if decisions.periods == 1:
+        return decisions.to_mw[0].copy()
     return sparse.vstack(decisions.to_mw, format="csr")
 
 
@@ -75,13 +78,16 @@ def fixed_at(decisions: Decisions, x: Array) -> Decisions:
 
 def variable_sizes(decisions: Decisions) -> Array:
     """The most MW that a unit of each variable moves; if none, its largest entry in a row, or 1."""
-    size, in_rows = largest_entries(stacked_to_mw(decisions).T), largest_entries(decisions.matrix.T)
-    return np.select([size > 0, in_rows > 0], [size, in_rows], 1.0)
+    size, in_rows = np.zeros((2, len(decisions)))
+    for largest, matrices in ((size, decisions.to_mw), (in_rows, [decisions.matrix])):
+        for entries in map(Entries.of, matrices):
+            np.maximum.at(largest, entries.col, np.abs(entries.data))
+    return np.where(size > 0, size, np.where(in_rows > 0, in_rows, 1.0))
 
 
 def largest_entries(matrix: sparse.sparray) -> Array:
     """The largest magnitude in each row."""
-    entries, largest = sparse.coo_array(matrix), np.zeros(matrix.shape[0])
+    entries, largest = Entries.of(matrix), np.zeros(matrix.shape[0])
     np.maximum.at(largest, entries.row, np.abs(entries.data))
     return largest
 

@@ -6,14 +6,17 @@ spare the search from branching on units that could be swapped for one another.
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.decisions import Decisions
 from lumpwise.model.system import Array, Index, System
-from lumpwise.solve.linking import stacked_to_mw, variable_sizes
+from lumpwise.solve.entries import block_matrix
+from lumpwise.solve.linking import variable_sizes
 
 
 class Groups(NamedTuple):
@@ -27,15 +30,20 @@ class Groups(NamedTuple):
         return np.unique(self.group, return_index=True)[1]
 
     @property
+    def number(self) -> int:
+        """How many groups there are."""
+        return int(self.group.max(initial=-1)) + 1
+
+    @property
     def is_trivial(self) -> bool:
-        return len(self.leaders) == len(self.group)
+        return self.number == len(self.group)
 
     def matrix(self, unmerged: int = 0) -> sparse.csr_array:
         """Groups by members, followed by `unmerged` entries that stay as they are."""
-        count, places = len(self.leaders), np.arange(len(self.group) + unmerged)
-        rows = np.append(self.group, count + np.arange(unmerged))
-        weights = np.append(self.weight, np.ones(unmerged))
-        return sparse.csr_array((weights, (rows, places)), shape=(count + unmerged, len(places)))
+        rows = np.append(self.group, self.number + np.arange(unmerged))
+        weights, order = np.append(self.weight, np.ones(unmerged)), np.argsort(rows, kind="stable")
+        starts = np.searchsorted(rows[order], np.arange(self.number + unmerged + 1))
+        return sparse.csr_array((weights[order], order, starts), shape=(len(starts) - 1, len(rows)))
 
 
 def like_plants(system: System) -> Groups:
@@ -43,15 +51,16 @@ def like_plants(system: System) -> Groups:
 
     The weight is a plant's peak availability.
     """
-    availability = system.availability.values
+    given = raw(system)
+    availability = given.availability
     peak = availability.max(axis=0, initial=0)
     peak[peak == 0] = 1
     shapes = (
         np.round(column / top, 12).tobytes()
         for column, top in zip(availability.T, peak, strict=True)
     )
-    alone = np.where(system.hours_per_day.values < 24, np.arange(len(peak)), -1)
-    keys = zip(system.plant_zone.values, system.marginal_cost.values, alone, shapes, strict=True)
+    alone = np.where(given.hours_per_day < 24, np.arange(len(peak)), -1)
+    keys = zip(given.plant_zone, given.marginal_cost, alone, shapes, strict=True)
     return Groups(_number(keys), peak)
 
 
@@ -68,15 +77,15 @@ def merge_plants(system: System, groups: Groups) -> System:
         return system
     merged, weighted = system.isel(plant=groups.leaders), groups.matrix()
     sizes = ("capacity_mw", "max_retire_mw", "max_build_mw")
-    values = {name: weighted @ system[name].values for name in sizes}
-    values["must_run_mw"] = system.must_run_mw.values @ weighted.sign().T
-    return merged.assign({name: merged[name].variable.copy(data=values[name]) for name in values})
+    values = {name: weighted @ raw(system)[name] for name in sizes}
+    values["must_run_mw"] = raw(system).must_run_mw @ weighted.sign().T
+    return with_values(merged, values)
 
 
 def split_output(system: System, groups: Groups, change_mw: Array, output_mw: Array) -> Array:
     """Each plant's part of its group's output: its must-run, and an equal share of its headroom."""
-    must_run, members = system.must_run_mw.values, groups.matrix().sign().T
-    headroom = system.availability.values * (system.capacity_mw.values + change_mw)
+    given, members = raw(system), groups.matrix().sign().T
+    must_run, headroom = given.must_run_mw, given.availability * (given.capacity_mw + change_mw)
     headroom -= must_run
     np.maximum(headroom, 0, out=headroom)
     used = (output_mw - must_run @ members) / np.maximum(headroom @ members, 1e-300)
@@ -93,24 +102,27 @@ class MergedDecisions:
 
     def __init__(self, decisions: Decisions) -> None:
         size = np.where(decisions.whole, 1.0, variable_sizes(decisions))
-        rows = [decisions.cost[None], stacked_to_mw(decisions), decisions.matrix]
-        columns = sparse.vstack([sparse.csr_array(row) for row in rows], format="csc")
-        columns.sort_indices()
+        rows = [decisions.cost[None], *decisions.to_mw, decisions.matrix]
+        columns = block_matrix([[row] for row in rows]).tocsc()
         fraction, exponent = np.frexp(columns.data / np.repeat(size, np.diff(columns.indptr)))
         entries = np.column_stack([columns.indices, fraction.round(13), exponent])
-        keys = [part.tobytes() for part in np.split(entries, columns.indptr[1:])[:-1]]
+        keys = [entries[start:stop].tobytes() for start, stop in pairwise(columns.indptr)]
         groups = Groups(_number(zip(decisions.whole, keys, strict=True)), size)
         first = groups.leaders
         self.groups = groups._replace(weight=size / size[first][groups.group])
         self.original, self.sums = decisions, self.groups.matrix()
+
+        def of_leaders(matrix: sparse.csr_array) -> sparse.csr_array:
+            return matrix.copy() if groups.is_trivial else matrix[:, first]
+
         self.merged = replace(
             decisions,
             cost=decisions.cost[first],
             lower=self.sums @ decisions.lower,
             upper=self.sums @ decisions.upper,
             whole=decisions.whole[first],
-            to_mw=tuple(to_mw[:, first] for to_mw in decisions.to_mw),
-            matrix=decisions.matrix[:, first],
+            to_mw=tuple(map(of_leaders, decisions.to_mw)),
+            matrix=of_leaders(decisions.matrix),
         )
 
     def split(self, x: Array) -> Array:

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lumpwise.errors import InputError
+from lumpwise.model.arcs import with_outside
 from lumpwise.model.arrays import raw
 from lumpwise.model.assets import plan_values
 from lumpwise.model.duality import margin, node_duals
@@ -95,11 +96,12 @@ def slackness(
     system = network.system
     values = {"curtailed_mw": np.zeros(1)} | optimum.values | plan_values(system, 0.0)
     duals = node_duals(network, values["price"], optimum.water_value)
-    number = np.arange(duals.size, dtype=np.int32).reshape(duals.shape)
-    number = np.pad(number, ((0, 0), (0, 1)), constant_values=OUTSIDE)
+    number = with_outside(np.arange(duals.size, dtype=np.int32).reshape(duals.shape), OUTSIDE)
     least, most = np.zeros(duals.size), np.full(duals.size, highest)
     pairs, ties = [], []
     for name, arcs in network.arcs.items():
+        if not len(arcs):
+            continue
         flow, earned = network.flow(name, values), margin(arcs, duals)
         used, left = within_limits(system, arcs, flow, earned)
         if tolled is not None and arcs.toll is not None:
@@ -136,8 +138,14 @@ def lowest(
     first = np.searchsorted(tail, np.arange(start.size + 1))
     slack = np.maximum(start[head] - gain * start[tail] - offset, 0)
     drop, exact = np.maximum(start - floor, 0), floor.copy()
-    spread = _spread if tail.size < _COMPILE_ABOVE_CONDITIONS else _compiled_spread()
-    spread(drop, exact, first, head, gain, offset, slack)
+    arrays = drop, exact, first, head, gain, offset, slack
+    if tail.size < _COMPILE_ABOVE_CONDITIONS:
+        # The interpreter reads lists far faster than arrays.
+        lists = [array.tolist() for array in arrays]
+        _spread(*lists)
+        drop[:], exact[:] = lists[:2]
+    else:
+        _compiled_spread()(*arrays)
     return np.where(np.abs(start - drop - exact) < _ROUNDING, exact, start - drop)
 
 
@@ -155,11 +163,12 @@ def _spread(
     `exact` follows the binding conditions from the data alone, free of the engine's rounding.
     """
     # Most nodes lower no other, and need no turn unless they are lowered themselves.
-    lowers = np.zeros(drop.size, np.bool_)
-    for node in range(drop.size):
+    queue = []
+    for node in range(len(drop)):
         for arc in range(first[node], first[node + 1]):
-            lowers[node] |= slack[arc] + gain[arc] * drop[node] < drop[head[arc]] - 1e-10
-    queue = [(drop[node], node) for node in range(drop.size) if lowers[node]]
+            if slack[arc] + gain[arc] * drop[node] < drop[head[arc]] - 1e-10:
+                queue.append((drop[node], node))
+                break
     heapq.heapify(queue)
     while queue:
         reached, node = heapq.heappop(queue)

@@ -45,12 +45,12 @@ def set_start(state: WorkerState, start: xr.Dataset) -> None:
     labels = {dim: raw(system)[dim] for dim in ("zone", *CHANGE_OF)}
     if other := {dim: x for dim, x in labels.items() if not np.array_equal(raw(start)[dim], x)}:
         start = start.reindex(other, fill_value=0.0)
-    prices = {"price": start.price.values}
+    prices = {"price": raw(start).price}
     if has_domain(system):
         shape, given = (system.sizes["time"], system.sizes["constraint"]), shadow_price_of(start)
         fits = given is not None and given.shape == shape
         prices["shadow_price"] = given if fits else np.zeros(shape)
-    state.kept["guess"] = Optimum(prices, start.water_value.values)
+    state.kept["guess"] = Optimum(prices, raw(start).water_value)
     state.kept["start"] = plan_of(start)
 
 
@@ -114,7 +114,7 @@ def finalise(
         solution = finalising.with_ranges(system, solution, others, greatest)
     state.kept["solution"] = solution
     gross = finalising.gross_eur(system, solution)
-    return operating_cost_eur(system, solution), solution.cost_eur, gross
+    return operating_cost_eur(system, solution), solution.attrs["cost_eur"], gross
 
 
 def leave(state: WorkerState) -> None:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import Assets, as_plan, assets_of
 from lumpwise.model.duality import asset_margins
 from lumpwise.model.network import network_of
@@ -33,7 +34,7 @@ def price_ties(system: System, change_mw: Array, least: Array, greatest: Array) 
     network, assets, plan = network_of(system), assets_of(system), as_plan(system, change_mw)
     at_least, at_greatest = asset_margins(network, least), asset_margins(network, greatest)
     low, high = at_least, at_greatest
-    if system.storage_max_build_mw.any() or system.link_max_build_mw.any():
+    if raw(system).storage_max_build_mw.any() or raw(system).link_max_build_mw.any():
         low, high = asset_margins(network, least, greatest), asset_margins(network, greatest, least)
     margins = at_least, at_greatest, np.clip(assets.fixed_cost, low, high), low, high
     *losses, at_low, at_high = (_capacity_loc_eur(assets, plan, each) for each in margins)

@@ -14,6 +14,8 @@ class ThreadPool:
 
     def run(self, function: Callable[..., Result], calls: Sequence[Sequence[Any]]) -> list[Result]:
         """Call `function` with each list of arguments. The calling thread takes its share."""
+        if self._executor is None:
+            return [function(*arguments) for arguments in calls]
         results: dict[int, Result] = {}
         waiting = iter(range(len(calls)))
 
@@ -25,7 +27,7 @@ class ThreadPool:
                 list(waiting)  # After an error or an interrupt, nobody starts another call.
 
         helpers = range(min(self.threads, len(calls)) - 1)
-        futures = [self._executor.submit(work) for _ in helpers] if self._executor else []
+        futures = [self._executor.submit(work) for _ in helpers]
         work()
         for future in futures:
             if not future.cancel():

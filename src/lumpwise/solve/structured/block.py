@@ -15,7 +15,7 @@ from lumpwise.solve.structured.layout import MIN_WIDTH_MWH, lay_out
 from lumpwise.solve.structured.price_taker import price_taker_duals
 from lumpwise.solve.structured.programme import Programme
 from lumpwise.solve.structured.reports import Measures, RatioTest, Scale
-from lumpwise.solve.structured.simd import zeros
+from lumpwise.solve.structured.simd import padded, zeros
 from lumpwise.solve.threads import SERIAL, ThreadPool
 
 # Good duals allow smaller first products, which skips about a quarter of the iterations.
@@ -59,7 +59,8 @@ class Block:
         self.pool = pool if is_large else SERIAL
         chunks = min(2 * (1 + steps * count // (2 * _CHUNK_ENTRIES)), steps) if is_large else 1
         self.chunks = list(pairwise(np.linspace(0, steps, chunks + 1).astype(int).tolist()))
-        self.scratch = [(zeros(1, count), zeros(2, scaled)) for _ in self.chunks]
+        self.scratch = [zeros(1, count) for _ in self.chunks]
+        self.sums = zeros(2 * chunks, scaled).reshape(chunks, 2, padded(scaled))
         self.reach = np.clip(layout.widest, 1, 10 * programme.usual_mwh)
         self.regularisation = _REGULARISATION * programme.usual_mwh / programme.price
         self.chain = Chain(layout.grid, layout.stores, layout.scaled, len(self.free), self.pool)
@@ -140,7 +141,7 @@ class Block:
             sums += self.trade.recover_direction(self.direction.duals, self.blocking)
         rank = int((1 - share) * self.programme.steps - 1e-9)
         usual = np.partition(self.blocking, rank, axis=1)[:, rank]
-        return RatioTest(self.blocking.max(axis=1), usual, np.sum(sums, axis=0), rent)
+        return RatioTest(self.blocking.max(axis=1), usual, np.add.reduce(sums), rent)
 
     def advance(
         self, primal: float, dual: float, keep: float, prices_lag: bool = False
@@ -166,7 +167,7 @@ class Block:
         duals[:, self.rows] = self.best[1]
         if self.trade:
             duals = self.trade.exchange.domains.consistent_prices(duals, self.trade.shadow_price)
-        for row in np.setdiff1d(np.arange(duals.shape[1]), self.rows):
+        for row in np.delete(np.arange(duals.shape[1]), self.rows):
             duals[:, row] = price_taker_duals(self.programme, row, duals)
         return duals
 
@@ -190,7 +191,7 @@ class Block:
             of_trade, extra = trade.assemble(self.point.duals), (trade.weights, trade.places)
         arguments = chain.grid, chain.weights, self.shortfall, *extra, self.regularisation
         sums, by_column = self._pass(columns.assemble_normal_matrix, *arguments)
-        cost, products, forgone = np.sum(sums, axis=0) + of_trade[:3]
+        cost, products, forgone = np.add.reduce(sums) + of_trade[:3]
         if trade:
             trade.deliver(self.shortfall)
         rent, curvature = map(chain.by_asset, by_column)
@@ -198,7 +199,7 @@ class Block:
         curvature += chain.own_curvature()
         stores = chain.weights.retention, chain.size
         sums, _ = self._pass(columns.primal_residual, self.shortfall, *stores, len(self.rows))
-        imbalance, worth = np.sum(sums, axis=0)
+        imbalance, worth = np.add.reduce(sums)
         cost += self.programme.constant
         imbalance += of_trade[3]
         pairs = 2 * self.point.amount.size + (trade.pairs if trade else 0)
@@ -206,10 +207,10 @@ class Block:
         return Measures(cost, cost - forgone + worth, products, pairs, imbalance, rent, curvature)
 
     def _pass(self, kernel: Callable[..., Any], *arguments: Any) -> tuple[list[Any], Array]:
-        calls = []
-        for (scratch, sums), chunk in zip(self.scratch, self.chunks, strict=True):
-            sums[:] = 0
-            calls.append((self.network, self.point, *arguments, scratch, sums, *chunk))
+        self.sums.fill(0)
+        calls = [
+            (self.network, self.point, *arguments, self.scratch[at], self.sums[at], *chunk)
+            for at, chunk in enumerate(self.chunks)
+        ]
         results = self.pool.run(kernel, calls)
-        totals = np.sum([sums for _, sums in self.scratch], axis=0)
-        return results, totals[:, : len(self.chain.scaled.asset)]
+        return results, np.add.reduce(self.sums)[:, : len(self.chain.scaled.asset)]

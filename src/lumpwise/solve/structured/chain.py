@@ -66,6 +66,13 @@ class Chain:
         self.store_entry = zeros(steps if (stores.asset >= 0).any() else 0, size)
         self.middle = steps // 2
         self.halves = [(0, self.middle, 1), (steps - 1, steps - 1 - self.middle, -1)]
+        self.spans = (0, self.middle), (self.middle, steps)
+        # Each half's working rows, which every solve uses again.
+        self.rents, self.prices = zeros(2, len(scaled.asset)), zeros(2, self.zones)
+        self.carried = zeros(2, size)
+        self.rows = [zeros(2, self.zones + 2 * size + 1) for _ in self.halves]
+        if stores.permanent == size:
+            self._choose_members(0.0)
 
     def prepare(self, scratch: Array) -> None:
         """Take up new `weights`."""
@@ -93,19 +100,19 @@ class Chain:
 
     def factor(self, coupled: Index, idle_weight: float) -> Array:
         """Factor M, and return U.T @ inverse(M) @ U for these assets, less `own_curvature`."""
-        self._choose_members(idle_weight)
+        if self.stores.permanent < self.size:
+            self._choose_members(idle_weight)
         weights, count = self.weights, padded(len(coupled))
-        first, last = (
-            self.factors.members[day, : self.factors.sizes[day]] for day in self.day[[0, -1]]
-        )
+        first, last = (self.factors.members[day, : self.factors.sizes[day]] for day in (0, -1))
         # The border columns of short-lived stores decay first, and are dropped from the end.
         wraps = np.flatnonzero(self.is_cyclic[first])
         wraps = wraps[np.argsort(-self.stores.hours_held[first[wraps]], kind="stable")]
         self.wraps, places = first[wraps], count + np.arange(len(wraps))
         early, late = self._front(count, len(wraps)), self._front(count, len(wraps))
         closing, kept = weights.level[-1], weights.retention[-1]
-        early.matrix[np.diag_indices(len(first))] = (closing * kept**2)[first]
-        late.matrix[np.diag_indices(len(last))] = closing[last]
+        for front, diagonal in ((early, (closing * kept**2)[first]), (late, closing[last])):
+            at = np.arange(len(diagonal))
+            front.matrix[at, at] = diagonal
         early.columns[wraps, places], late.columns[wraps, places] = kept[self.wraps], 1
 
         fixed = self.grid, weights, self.factors, self._border(coupled)
@@ -114,7 +121,8 @@ class Chain:
         for name in ("matrix", "columns", "schur"):
             getattr(early, name)[:] += getattr(late, name)
         sweeps.factor(*fixed, early, self.middle, 1, 0)
-        full = np.triu(early.schur) + np.triu(early.schur, 1).T
+        at = np.arange(len(early.schur))
+        full = np.where(at[:, None] <= at, early.schur, early.schur.T)
         schur = full[: len(coupled), : len(coupled)]
         if len(wraps):
             self.wrap_scale = scale = np.sqrt(closing[self.wraps])
@@ -145,12 +153,11 @@ class Chain:
 
     def finish(self, duals: Array) -> Array:
         """Fill in what the levels earn in the next step. Returns U.T @ duals."""
-        count = len(self.scaled.asset)
-        rents = [zeros(1, count) for _ in self.halves]
+        rents, (early, late) = self.rents, self.spans
+        rents.fill(0)
         fixed = self.weights, self.scaled, self.zones, self.size, duals
-        calls = [(*fixed, rents[0], 0, self.middle), (*fixed, rents[1], self.middle, self.steps)]
-        self.pool.run(_finish, calls)
-        return self.by_asset((rents[0] + rents[1])[0, :count])
+        self.pool.run(_finish, [(*fixed, rents[:1], *early), (*fixed, rents[1:], *late)])
+        return self.by_asset((rents[0] + rents[1])[: len(self.scaled.asset)])
 
     def by_asset(self, by_column: Array) -> Array:
         return np.bincount(self.scaled.asset, by_column, self.assets).astype(float)
@@ -162,17 +169,19 @@ class Chain:
     def _right_side(self, shortfall: Array, change: Array, duals: Array) -> None:
         by_column = change[self.scaled.asset]
         fixed = self.weights, self.scaled, self.zones, self.size, shortfall, by_column, duals
-        spans = (0, self.middle), (self.middle, self.steps)
-        self.pool.run(_right_side, [(*fixed, zeros(2, duals.shape[1]), *span) for span in spans])
+        pairs = zip(self.rows, self.spans, strict=True)
+        self.pool.run(_right_side, [(*fixed, rows, *span) for rows, span in pairs])
 
     def _sweep(self, duals: Array) -> None:
         """Solve in place, without the border. Stores apart from the chain go before and after."""
-        zone = self.stores.zone[self.optional]
-        prices, own = duals[:, : self.zones], duals[:, self.zones :][:, self.optional]
         if self.has_apart:
+            zone = self.stores.zone[self.optional]
+            prices, own = duals[:, : self.zones], duals[:, self.zones :][:, self.optional]
             prices += sum_by(zone, self.apart_exchange * self.local.solve(own), self.zones)
         fixed = self.grid, self.weights, self.factors, duals, self.water
-        carried, price = [zeros(1, self.size) for _ in self.halves], zeros(2, self.zones)
+        self.carried.fill(0)
+        self.prices.fill(0)
+        carried, price = [self.carried[:1], self.carried[1:]], [self.prices[0], self.prices[1]]
         pairs = list(zip(carried, price, self.halves, strict=True))
         self.pool.run(sweeps.inward, [(*fixed, carry, row, *half) for carry, row, half in pairs])
         sweeps.inward(*fixed, carried[0] + carried[1], price[0], self.middle, 1, 0)
@@ -228,17 +237,19 @@ class Chain:
 
     def _front(self, assets: int, wraps: int) -> Front:
         size, count = padded(int(self.factors.sizes.max())), assets + padded(wraps)
-        return Front(
-            matrix=zeros(size, size),
-            columns=zeros(size, count),
-            schur=zeros(count, count),
-            response=zeros(self.zones, size + assets),
-            upper=zeros(size, size),
-            root=zeros(size, size),
-            inverse=zeros(size, size),
-            reduced=zeros(size, count),
-            vectors=zeros(6, size),
-        )
+        shapes = dict.fromkeys(("matrix", "upper", "root", "inverse"), (size, size))
+        shapes |= dict.fromkeys(("columns", "reduced"), (size, count))
+        shapes |= {"schur": (count, count), "response": (self.zones, size + assets)}
+        return Front(**_matrices(shapes | {"vectors": (6, size)}))
+
+
+def _matrices(shapes: dict[str, tuple[int, int]]) -> dict[str, Array]:
+    """As `zeros` for each shape, whose columns are padded already, from one allocation."""
+    memory, matrices = zeros(1, sum(rows * columns for rows, columns in shapes.values()))[0], {}
+    for name, (rows, columns) in shapes.items():
+        matrices[name] = memory[: rows * columns].reshape(rows, columns)
+        memory = memory[rows * columns :]
+    return matrices
 
 
 @kernel

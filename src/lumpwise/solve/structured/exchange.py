@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.domain import Domains, domains_of
 from lumpwise.model.system import Array, Index, System, zone_index
 
@@ -123,15 +124,16 @@ def split_exchange(system: System) -> tuple[System, Exchange | None]:
     """The system with its links that have a PTDF shut, and its trade under flow-based limits."""
     if (domains := domains_of(system)) is None:
         return system, None
-    links, link_mw = domains.links, system.link_mw.values.copy()
+    given = raw(system)
+    links, link_mw = domains.links, given.link_mw.copy()
     exchange = Exchange(
         domains,
-        system.hours.values,
+        given.hours,
         zone_index(system, "link_from")[links],
         zone_index(system, "link_to")[links],
-        system.link_efficiency.values[links],
-        system.link_cost.values[links],
+        given.link_efficiency[links],
+        given.link_cost[links],
         link_mw[:, links],
     )
     link_mw[:, links] = 0
-    return system.assign(link_mw=system.link_mw.copy(data=link_mw)), exchange
+    return with_values(system, {"link_mw": link_mw}), exchange

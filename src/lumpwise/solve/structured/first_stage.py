@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from scipy.sparse.linalg import splu
 from lumpwise.model.decisions import Decisions
 from lumpwise.model.system import Array, Index
 from lumpwise.solve import highs
+from lumpwise.solve.entries import Entries, block_matrix
 from lumpwise.solve.linking import (
     infeasible,
     no_decisions,
@@ -53,7 +55,8 @@ class FirstStage:
 
         self.least_mw, self.most_mw = plan_limits(replace(decisions, lower=lower, upper=upper))
         moves = [most > least for least, most in zip(self.least_mw, self.most_mw, strict=True)]
-        self.period_ends = np.cumsum([each.sum() for each in moves])
+        ends = accumulate((int(each.sum()) for each in moves), initial=0)
+        self.period_assets = [slice(*span) for span in pairwise(ends)]
         assets = np.flatnonzero(np.concatenate(moves))
         self.to_mw = sparse.csr_array(stacked_to_mw(decisions)[assets][:, self.free] @ per_mw)
         self.offset_mw = np.concatenate(plans_at(decisions, lower))[assets]
@@ -66,13 +69,14 @@ class FirstStage:
         self.floor = (decisions.floor - decisions.matrix @ lower)[rows] / norm[rows]
         self.rent_to_x, self.duals_to_x = self.to_mw.T.tocsr(), self.matrix.T.tocsr()
         self.touches = self.to_mw.power(2)
+        self.touched_by = self.touches.T
 
     def decisions_at(self, point: Array) -> Array:
         x = self.lower.copy()
         x[self.free] += point / self.size
         return x
 
-    def factor(self, barrier: Array, hessian: sparse.coo_array, compliance: Array) -> Solver:
+    def factor(self, barrier: Array, hessian: Entries, compliance: Array) -> Solver:
         """Factor the Newton system, and return its solver for right-hand sides (p, q):
 
             (diag(barrier) + T' hessian T) dx - A' dy = p,    A dx + diag(compliance) dy = q
@@ -86,7 +90,7 @@ class FirstStage:
         values = np.concatenate([value, value, diagonal, hessian.data])
         rows = np.concatenate([row, column, places, count + hessian.row])
         columns = np.concatenate([column, row, places, count + hessian.col])
-        matrix = sparse.csc_array((values, (rows, columns)))
+        matrix = sparse.csc_array((values, (rows, columns)), shape=(len(places), len(places)))
         try:
             factors = splu(matrix)
         except RuntimeError as error:
@@ -104,8 +108,9 @@ class FirstStage:
     def _couplings(self) -> tuple[Index, Index, Array]:
         """Below the diagonal, for the unknowns dx, T dx, hessian T dx and dy."""
         assets, count = self.to_mw.shape
-        blocks = [[self.to_mw, -sparse.eye_array(assets)], [-self.matrix, None]]
-        below = sparse.block_array(blocks, format="coo")
+        below = Entries.of(
+            block_matrix([[self.to_mw, Entries.diagonal(assets, -1.0)], [-self.matrix, None]])
+        )
         return below.row + count + assets, below.col, below.data
 
 
@@ -119,7 +124,7 @@ class NewtonSystem:
     def __init__(
         self,
         stage: FirstStage,
-        hessian: sparse.coo_array,
+        hessian: Entries,
         curvature: Array,
         slack: Array,
         dual: Array,
@@ -127,7 +132,8 @@ class NewtonSystem:
         self.stage, self.hessian, self.slack, self.dual = stage, hessian, slack, dual
         self.count = count = len(stage.start)
         self.above = stage.matrix @ slack[:count] - stage.floor
-        self.own = np.pad(np.tile(stage.touches.T @ curvature, 2), (0, stage.inequalities))
+        own = stage.touched_by @ curvature
+        self.own = np.concatenate([own, own, np.zeros(stage.inequalities)])
         self.solver = self._factor(dual / slack)
 
     def rough_step(self, gain: Array, targets: Array) -> Array:
@@ -159,7 +165,8 @@ class NewtonSystem:
         return d_slack, d_dual
 
     def _factor(self, stiffness: Array) -> Solver:
-        low, high, rows = np.split(stiffness, [self.count, 2 * self.count])
+        low, high = stiffness[: self.count], stiffness[self.count : 2 * self.count]
+        rows = stiffness[2 * self.count :]
         compliance = np.full(len(self.stage.floor), _EQUALITY_COMPLIANCE)
         compliance[: len(rows)] = 1 / rows
         return self.stage.factor(low + high, self.hessian, compliance)
@@ -172,10 +179,11 @@ class NewtonSystem:
         pull, inequalities = targets / self.slack, self.stage.inequalities
         force, shortfall = pull - self.dual, -self.above
         shortfall[:inequalities] += (self.slack + force / stiffness)[rows]
-        step, d_rows = solver(gain + np.subtract(*np.split(pull[limits], 2)), shortfall)
-        d_limits = np.append(step, -step)
-        d_slack = np.append(d_limits, (force[rows] - d_rows[:inequalities]) / stiffness[rows])
-        return d_slack, np.append(force[limits] - stiffness[limits] * d_limits, d_rows)
+        up, down = pull[limits].reshape(2, -1)
+        step, d_rows = solver(gain + (up - down), shortfall)
+        d_above = (force[rows] - d_rows[:inequalities]) / stiffness[rows]
+        d_slack = np.concatenate([step, -step, d_above])
+        return d_slack, np.concatenate([(force - stiffness * d_slack)[limits], d_rows])
 
 
 def _find_interior(decisions: Decisions, near: Array) -> tuple[Array, Array, Array, Array]:

@@ -21,10 +21,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from lumpwise.errors import SolveError
 from lumpwise.model.system import Array
+from lumpwise.solve.entries import Entries
 from lumpwise.solve.structured.block import Block
 from lumpwise.solve.structured.columns import MOST_CORRECTION
 from lumpwise.solve.structured.first_stage import NO_DECISIONS, FirstStage, NewtonSystem
@@ -98,7 +98,9 @@ def total(blocks: Blocks, results: Sequence[Any]) -> Any:
     The sums of vectors are taken by period, and put end to end.
     """
     if isinstance(results[0], tuple):
-        return type(results[0])(*(total(blocks, field) for field in zip(*results, strict=True)))
+        return type(results[0])(*[total(blocks, field) for field in zip(*results, strict=True)])
+    if len(results) == 1:
+        return blocks.weights[0] * results[0]
     sums = sum_by_period(blocks, results)
     return np.concatenate(sums) if isinstance(results[0], np.ndarray) else sum(sums)
 
@@ -180,8 +182,8 @@ class _Move(NamedTuple):
     """Longest (primal, dual) steps that overshoot nowhere."""
     usual: Array
     complementarity: Array
-    drift: Array
-    """How far its prices move each variable's reduced cost."""
+    rents: list[Array]
+    """By scenario: what its prices add to each asset's rent."""
 
 
 class _Path:
@@ -260,7 +262,7 @@ class _Path:
         return total(self.blocks, self.blocks.map_blocks(method, *arguments))
 
     def _by_period(self, by_asset: Array) -> ByPeriod:
-        return ByPeriod(np.split(by_asset, self.stage.period_ends[:-1]))
+        return ByPeriod([by_asset[assets] for assets in self.stage.period_assets])
 
     def _measure(self, measures: Measures) -> None:
         stage, self.measures = self.stage, measures
@@ -314,10 +316,12 @@ class _Path:
         """The affine direction. It is found again if it frees an asset that was taken as held."""
         self._factor()
         affine = self._direction(0.0, 0.0, np.zeros_like(self.slack))
-        drift = affine.usual[1] * affine.drift
-        is_left_out = self.stage.touches.T @ ~self.coupled > 0
+        if self.is_early or self.coupled.all():
+            return affine
+        drift = affine.usual[1] * np.abs(self.stage.rent_to_x @ total(self.blocks, affine.rents))
+        is_left_out = self.stage.touched_by @ ~self.coupled > 0
         misjudged = is_left_out & (drift > _MISJUDGED * np.abs(self.reduced_cost))
-        if self.is_early or not misjudged.any():
+        if not misjudged.any():
             return affine
         self.may_settle &= ~misjudged
         self.drift = np.maximum(self.drift, drift)
@@ -330,43 +334,49 @@ class _Path:
         stood still, and may return.
         """
         stage, net, curvature = self.stage, self.reduced_cost, self.measures.curvature
+        if not len(net):
+            self.coupled = np.zeros(0, bool)
+            self.blocks.map_blocks(Block.factor, np.zeros(0, np.intp))
+            return
         near = np.where(net > 0, self.slack[self.lows], self.slack[self.highs]) / stage.span
         is_held = np.abs(net) > np.maximum(3 * self.drift, 0.05 * np.abs(stage.cost))
         is_held &= self.may_settle & (near < self.near_limit[0])
         self.coupled = stage.touches @ ~(is_held | self.is_early) > 0
         own = ByPeriod(map(np.flatnonzero, self._by_period(self.coupled)))
         schurs = sum_by_period(self.blocks, self.blocks.map_blocks(Block.factor, own))
-        if not len(net):
-            return
-        schur, coupled = sparse.block_diag(schurs, "coo"), np.flatnonzero(self.coupled)
-        every = np.arange(len(curvature))
-        places = np.append(coupled[schur.row], every), np.append(coupled[schur.col], every)
-        values = np.append(schur.data * (1 + 1e-13 * (schur.row == schur.col)), curvature)
-        hessian = sparse.coo_array((values, places), shape=(len(every), len(every)))
+        every, blocks = np.arange(len(curvature)), []
+        for assets, coupled, schur in zip(self._by_period(every), own, schurs, strict=True):
+            row, column = assets[coupled][np.indices(schur.shape).reshape(2, -1)]
+            blocks.append((row, column, schur.ravel() * (1 + 1e-13 * (row == column))))
+        row, column, values = map(
+            np.concatenate, zip(*blocks, (every, every, curvature), strict=True)
+        )
+        hessian = Entries(row, column, values, (len(every), len(every)))
         self.newton = NewtonSystem(stage, hessian, curvature, self.slack, self.dual[self.paired])
 
     def _direction(self, product: float, second_order: float, targets: Array) -> _Move:
         stage, slack, dual = self.stage, self.slack, self.dual[self.paired]
         rent = self._sum(Block.newton_rhs, product, second_order)
-        d_slack = d_dual = np.zeros(0)
+        d_slack = d_dual = change = np.zeros(0)
         if len(stage.start):
             gain = stage.rent_to_x @ rent + self.row_rent - stage.cost
             may_lag = self.strategy.keep > 0
             if self.coupled.any():
-                drifting = ~self.coupled * (stage.to_mw @ self.newton.rough_step(gain, targets))
+                drifting = np.zeros(len(self.coupled))
+                if not self.coupled.all():
+                    drifting = ~self.coupled * (stage.to_mw @ self.newton.rough_step(gain, targets))
                 response = self._sum(Block.rent_response, self._by_period(drifting))
                 gain += stage.rent_to_x @ (self.coupled * response)
             d_slack, d_dual = self.newton.moves(gain, targets, may_lag)
-        change = self._by_period(stage.to_mw @ d_slack[self.lows])
-        tests = self.blocks.map_blocks(Block.recover_direction, change, self.strategy.overshoot)
+            change = stage.to_mw @ d_slack[self.lows]
+        tests = self.blocks.map_blocks(
+            Block.recover_direction, self._by_period(change), self.strategy.overshoot
+        )
 
         d_paired = d_dual[self.paired]
-        own = [np.max(-d_slack / slack, initial=0), np.max(-d_paired / dual, initial=0)]
-        worst, usual = (
-            _TO_BOUNDARY / np.vstack([own, [_TO_BOUNDARY] * 2, *used]).max(axis=0)
-            for used in ([each.worst for each in tests], [each.usual for each in tests])
-        )
+        own = [(-d_slack / slack).max(initial=0), (-d_paired / dual).max(initial=0)]
+        used = np.array([(each.worst, each.usual) for each in tests]).max(axis=0)
+        worst, usual = _TO_BOUNDARY / np.maximum(used, np.maximum(own, _TO_BOUNDARY))
         terms = self.blocks.weights @ [each.complementarity for each in tests]
         terms += d_slack @ dual, slack @ d_paired, d_slack @ d_paired
-        rent = total(self.blocks, [each.rent for each in tests])
-        return _Move(d_slack, d_dual, worst, usual, terms, np.abs(stage.rent_to_x @ rent))
+        return _Move(d_slack, d_dual, worst, usual, terms, [each.rent for each in tests])

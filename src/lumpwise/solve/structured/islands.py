@@ -9,10 +9,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from lumpwise.errors import InputError
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import CHANGE_OF
 from lumpwise.model.decisions import Decisions
 from lumpwise.model.solution import VARIABLES
 from lumpwise.model.system import Index, System, has_domain, without_idle_domain, zone_index
+from lumpwise.solve.entries import Entries
 from lumpwise.solve.linking import stacked_to_mw
 from lumpwise.solve.optimum import Optimum
 from lumpwise.solve.structured.exchange import split_exchange
@@ -47,7 +49,7 @@ def topology_of(system: System) -> Topology:
     zone_of = {dim: zone_index(system, name).tolist() for dim, name in _ZONE_OF.items()}
     link_to, exchange = zone_index(system, "link_to").tolist(), split_exchange(system)[1]
     coupled = exchange.zones.tolist() if exchange else []
-    return Topology(system.zone.values.tolist(), zone_of, link_to, coupled)
+    return Topology(raw(system).zone.tolist(), zone_of, link_to, coupled)
 
 
 def find_islands(
@@ -60,7 +62,7 @@ def find_islands(
             raise InputError("Years cannot share a plan: their zones or their links differ.")
     zones, variables = len(topologies[0].zones), len(decisions)
     homes = [np.hstack([*each.zone_of.values()]).astype(int) for each in by_period]
-    moves, rows = stacked_to_mw(decisions).tocoo(), decisions.matrix.tocoo()
+    moves, rows = Entries.of(stacked_to_mw(decisions)), Entries.of(decisions.matrix)
     edges = [(each.zone_of["link"], each.link_to) for each in by_period]
     edges += [(each.coupled[:-1], each.coupled[1:]) for each in topologies]
     edges.append((np.concatenate(homes)[moves.row], zones + moves.col))
@@ -81,6 +83,8 @@ def find_islands(
             | {"zone": np.flatnonzero(in_zone)}
             for each in by_period
         ]
+        if (label == number).all():
+            return Island(members, own, decisions)
         assets = [np.flatnonzero(in_zone[home]) for home in homes]
         part = replace(
             decisions,

@@ -87,7 +87,8 @@ def _network(
     own, level = exchange + padded(stores), exchange + 2 * padded(stores)
     balance: list[tuple[Any, int, Any]] = []
     assembly: list[tuple[Any, int, Any]] = []
-    for column, (taken, given, share) in enumerate(zip(source, sink, gain, strict=True)):
+    arcs = zip(source.tolist(), sink.tolist(), gain.tolist(), strict=True)
+    for column, (taken, given, share) in enumerate(arcs):
         ends = [(row, value) for row, value in ((taken, -1.0), (given, share)) if row != OUTSIDE]
         balance += [(row, column, value) for row, value in ends]
         if is_level[column]:
@@ -109,7 +110,7 @@ def _network(
         return array
 
     def in_duals(row: Index) -> Index:
-        row = np.pad(row, (0, padded(len(row)) - len(row)), constant_values=OUTSIDE)
+        row = np.append(row, np.full(padded(len(row)) - len(row), OUTSIDE))
         return np.where(row == OUTSIDE, len(rows) + stores, row).astype(np.int32)
 
     network = Network(

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from lumpwise.model.decisions import Decisions
 from lumpwise.model.system import Array, Index
 from lumpwise.solve import highs
+from lumpwise.solve.entries import Block, Entries, block_matrix
 from lumpwise.solve.linking import lagrangian, largest_entries, stacked_offset, stacked_to_mw
 from lumpwise.solve.structured.pieces import CutIncrement
 from lumpwise.solve.structured.programme import Cut
@@ -150,23 +150,21 @@ class Master:
         self, ceiling: float, is_projection: bool, **options: float
     ) -> tuple[highspy.Highs, Array | None]:
         """Columns: x less the origin, the assets' moves, the excesses, and any distances."""
-        decisions, eye = self.decisions, sparse.eye_array
+        decisions, eye = self.decisions, Entries.diagonal
         low, high = (limit - self.origin for limit in self._limits(ceiling))
         assets = np.flatnonzero(abs(self.to_mw) @ ((low != 0) | (high != 0)))
         size, count = largest_entries(self.to_mw)[assets], len(assets)
-        excess, sums = (
-            eye(self.variables, format="csr"),
-            np.zeros((len(self.families), self.variables)),
-        )
+        sums = np.zeros((len(self.families), self.variables))
         for row, family in zip(sums, self.families, strict=True):
             row[0], row[family] = 1, -1
-        net, total = self.net_cost / self.money, excess[[0]]
-        blocks = [
-            [sparse.diags_array(1 / size) @ self.to_mw[assets], -eye(count), None],
+        net, total = self.net_cost / self.money, np.eye(1, self.variables)
+        owners = Entries.picking(self.owner, self.variables)
+        blocks: list[list[Block | None]] = [
+            [Entries.of(self.to_mw[assets]).scaled(1 / size), eye(count, -1.0), None],
             [decisions.matrix, None, None],
-            [None, sparse.csr_array(self.slope[:, assets] * size / self.money), excess[self.owner]],
-            [None, None, sparse.csr_array(sums)],
-            [sparse.csr_array(-net[None]), None, -total],
+            [None, self.slope[:, assets] * size / self.money, owners],
+            [None, None, sums],
+            [-net[None], None, -total],
         ]
         floors = [
             np.zeros(count),
@@ -175,11 +173,11 @@ class Master:
             np.zeros(len(sums)),
             [(self.at_origin - ceiling) / self.money],
         ]
-        cost = np.concatenate([net, np.zeros(count), total.toarray()[0]])
+        cost = np.concatenate([net, np.zeros(count), total[0]])
         if is_projection:
             away = self.centre_mw[assets] / size
             blocks = [[*row, None] for row in blocks]
-            blocks += [[None, sign * eye(count), None, eye(count)] for sign in (-1, 1)]
+            blocks += [[None, eye(count, sign), None, eye(count)] for sign in (-1.0, 1.0)]
             floors += [-away, away]
             # With no ceiling, cost still decides between points that give the same capacities.
             tie = 0.1 / (np.abs(net).max() + 1e-9) if math.isinf(ceiling) else 0.0
@@ -196,7 +194,7 @@ class Master:
         solved = highs.minimise(
             cost,
             limits,
-            sparse.block_array(blocks),
+            block_matrix(blocks),
             (floor, np.where(np.arange(len(floor)) < count, 0, np.inf)),
             np.flatnonzero(decisions.whole),
             self.cancelled,

@@ -16,6 +16,7 @@ from scipy import sparse
 
 from lumpwise.compiling import kernel
 from lumpwise.errors import SolveError
+from lumpwise.model.arcs import with_outside
 from lumpwise.model.assets import asset_figure
 from lumpwise.model.network import OUTSIDE, Arcs, Network, network_of
 from lumpwise.model.system import Array, Index, System
@@ -116,7 +117,7 @@ class Programme:
 
     def margin(self, duals: Array, start: int, stop: int) -> Array:
         """What each column earns per MWh at these duals, in steps `start` to `stop`."""
-        here = np.pad(duals[start:stop], ((0, 0), (0, 1)))
+        here = with_outside(duals[start:stop])
         delivered = here[:, self.sink]
         following = duals[np.arange(start + 1, stop + 1) % self.steps, self.zones :]
         delivered[:, self.levels] = self.retention[start:stop] * following
@@ -138,9 +139,12 @@ class Programme:
 
 def sum_by(group: Index, values: Array, groups: int) -> Array:
     """Add up the last axis of `values` by group, leaving out the group `OUTSIDE`."""
-    inside = np.flatnonzero(group != OUTSIDE)
-    entries = np.ones(len(inside)), (inside, group[inside])
-    return np.asarray(values @ sparse.csr_array(entries, shape=(len(group), groups)))
+    is_inside = group != OUTSIDE
+    inside = group[is_inside]
+    if values.ndim == 1:
+        return np.bincount(inside, values[is_inside], groups).astype(float)
+    entries = np.ones(len(inside)), inside, np.append(0, np.cumsum(is_inside))
+    return (sparse.csc_array(entries, shape=(groups, len(group))) @ values.T).T
 
 
 def open_arcs(network: Network) -> list[tuple[Arcs, Index]]:
@@ -245,8 +249,7 @@ def _may_starve(flat: Programme, widest: Array) -> Mask:
     """The stores that run dry even if they release nothing and take in all that they can."""
     zones, rows = flat.zones, flat.need.shape[1]
     makes = flat.generators
-    supply = np.pad(sum_by(flat.sink[makes], flat.upper[:, makes], rows), ((0, 0), (0, 1)))
-    supply[:, OUTSIDE] = 1
+    supply = with_outside(sum_by(flat.sink[makes], flat.upper[:, makes], rows), 1)
     fills = np.flatnonzero((flat.sink >= zones) & (flat.source < zones))
     taken = flat.gain[fills] * widest[:, fills] * (supply[:, flat.source[fills]] > 0)
     received = sum_by(flat.sink[fills] - zones, taken, flat.stores) - flat.need[:, zones:]

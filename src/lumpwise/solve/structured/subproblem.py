@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.duality import node_duals
 from lumpwise.model.network import network_of
 from lumpwise.model.system import Array, Index, System
@@ -39,7 +40,7 @@ class DispatchSubproblem:
     ) -> None:
         """The island is cut out of the whole system, and out of the guess at its duals."""
         self.whole, self.members, self.pool = whole, members, pool
-        system, self.hours = self._island(), whole.hours.values
+        system, self.hours = self._island(), raw(whole).hours
         self.programme = make_programme(system)
         self.kept: dict[int, Optimum] = {}
         self.guess: Array | None = None
