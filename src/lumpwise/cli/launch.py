@@ -37,6 +37,9 @@ _JOB_IMPORTS = (
     "pandas.core.arrays.arrow.extension_types",
     *("lumpwise.workflow.publishing", "lumpwise.report.page"),
 )
+# Snakemake's own rate over a longer span. Each finished job adds a timer that wakes the scheduler
+# once a span, for the rest of the run.
+_LOCAL_RATE = ("--max-jobs-per-timespan", "1000/10s")
 # With these, Snakemake would run another study than the one that is checked, locked and shown.
 _REFUSED = {
     "config": "Override a key with --set KEY=VALUE.",
@@ -138,7 +141,8 @@ def _snakemake(parser: argparse.ArgumentParser, parsed: argparse.Namespace) -> b
 
 def _where_to_run(cores: int | None, profile: str | None) -> list[str]:
     if profile is None:
-        return ["--cores", str(cores or "all")]
+        rate = () if "SNAKEMAKE_PROFILE" in os.environ else _LOCAL_RATE
+        return ["--cores", str(cores or "all"), *rate]
     shipped = bundle.PROFILES / profile
     chosen = shipped if shipped.is_dir() and not Path(profile).exists() else profile
     return ["--profile", str(chosen), *(["--cores", str(cores)] if cores else [])]

@@ -229,16 +229,22 @@ def _parse_overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def _print_findings(folders: list[Path]) -> None:
-    from lumpwise.report.findings import headline
-    from lumpwise.report.results import open_results
     from lumpwise.workflow.housekeeping import COMPARISON
 
     for folder in folders:
         if (folder / "report.html").exists():
-            print("", *headline(open_results(folder)), sep="\n")
+            print("", *_headline(folder), sep="\n")
             print(f"Report: {folder / 'report.html'}")
     if (folders[0] / COMPARISON).exists():
         print(f"\nScenarios side by side: {folders[0] / COMPARISON}")
+
+
+def _headline(folder: Path) -> list[str]:
+    from lumpwise.report.findings import headline
+    from lumpwise.report.results import open_results
+
+    with open_results(folder) as results:
+        return headline(results)
 
 
 def main() -> None:
