@@ -3,6 +3,7 @@
 Not PyPSA or linopy: they import Polars, which would hide what its late import does to Ctrl-C.
 """
 
+import gc
 import pkgutil
 
 from numba.core.registry import cpu_target
@@ -27,6 +28,10 @@ import_modules(
         *(each.name for each in pkgutil.iter_modules(sections.__path__, f"{sections.__name__}.")),
         *("lumpwise.cli.main", "lumpwise.cli.progress", "lumpwise.api", "typer.rich_utils"),
         *("snakemake.workflow", "nbformat", "smart_open", "pyogrio", "pytest"),
+        *("snakemake.benchmark", "snakemake.storage", "pyarrow.pandas_compat", "tests.shortcuts"),
+        *(f"lumpwise.workflow.{name}" for name in ("solving", "settling", "reporting")),
+        *("lumpwise.data.pypsa_export", "lumpwise.adequacy.assessment", "lumpwise.report.compare"),
     ]
 )
+gc.set_threshold(50_000)
 threadpool_info()  # Finds the loaded libraries.

@@ -3,9 +3,13 @@
 import multiprocessing
 import os
 import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor
+from copy import deepcopy
+from functools import cache
 
-from lumpwise.workflow import forking
+from lumpwise import files
+from lumpwise.workflow import building, forking, job, path
 
 
 class _OneProcess:
@@ -13,7 +17,7 @@ class _OneProcess:
 
     def __init__(self, preload=()):
         self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
-        self._pool.submit(forking.import_modules, preload)  # Forks before Snakemake has threads.
+        self._pool.submit(_set_up_jobs, preload)  # Forks before Snakemake has threads.
 
     def run(self, script, threads, tmpdir=None, usage=None):
         if usage is not None:
@@ -26,13 +30,63 @@ class _OneProcess:
         self._pool.shutdown()
 
 
+def _set_up_jobs(preload):
+    forking.import_modules(preload)
+    job.end_with_workflow = cache(job.end_with_workflow)  # One thread watches for all jobs.
+    _read_once(files.read_arrays, key=_version_of)
+    _read_once(building._read, key=lambda year: (year.dataset, year._data_key))
+    _read_once(path._read_fleet, key=lambda plan: plan.solved)
+
+
+def _read_once(read, key):
+    """Wherever the package calls `read`, give it a copy of the first answer for that key."""
+    answers = {}
+
+    def remembered(source):
+        if (name := key(source)) not in answers:
+            answers[name] = read(source)
+        return deepcopy(answers[name])
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith("lumpwise.") and vars(module).get(read.__name__) is read:
+            setattr(module, read.__name__, remembered)
+
+
+def _version_of(file):
+    status = file.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 def one_process():
     """For tests of what jobs compute. Those of how jobs start, fail and end need real forks."""
     forking.ForkServer = _OneProcess
 
 
+def no_polars():
+    """Snakemake imports Polars where it is installed. Only tests of signals could tell."""
+    sys.modules["polars"] = None
+
+
+def no_headline():
+    """The command names the report, and does not open the results to quote from it."""
+    from lumpwise.cli import main
+
+    main._headline = lambda folder: []
+
+
+def blank_networks():
+    """The export job runs, and its files are empty networks."""
+    import xarray as xr
+
+    from lumpwise.data import pypsa_export
+
+    def write_network(system, solution, file):
+        xr.Dataset({"snapshots": [0]}).to_netcdf(file, engine="netcdf4")
+
+    pypsa_export.write_network = write_network
+
+
 def blank_figures():
-    """For tests of which jobs run. Drawing takes half of the time of a small report."""
     from lumpwise.report import page
 
     def draw(figure, folder, *_):
@@ -40,3 +94,29 @@ def blank_figures():
         return ""
 
     page.draw = draw
+
+
+def blank_workbook():
+    from lumpwise.report import page
+
+    page.write_workbook = lambda file, *_: files.write_text(file, "")
+
+
+def blank_report():
+    """The report job runs, and writes its files without reading the results."""
+    from lumpwise.report import page
+
+    def write_report(folder):
+        for name in page.STANDARD_FIGURES:
+            files.write_text(folder / page.FIGURES_FOLDER / f"{name}.svg", "<svg/>")
+        files.write_text(folder / page.WORKBOOK_FILE, "")
+        files.write_text(folder / page.REPORT_FILE, "<html></html>")
+        return folder / page.REPORT_FILE
+
+    page.write_report = write_report
+
+
+TABLES_ONLY = [no_polars, no_headline, blank_networks, blank_report]
+"""For tests of which jobs run, and of results.nc and tables/."""
+TABLES_AND_TEXT = [no_polars, no_headline, blank_networks, blank_figures, blank_workbook]
+"""For tests that also read the text of the page."""

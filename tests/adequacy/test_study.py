@@ -7,7 +7,7 @@ from lumpwise.errors import InputError
 from lumpwise.study.loading import load_study
 from lumpwise.workflow.runs import runs_of
 from tests.commands import lumpwise
-from tests.shortcuts import one_process
+from tests.shortcuts import blank_workbook, no_polars, one_process
 
 PLANTS = """\
 zone,technology,capacity_mw,unit_size_mw,marginal_cost,fixed_cost,max_build_mw,forced_outage_rate
@@ -32,7 +32,8 @@ def write_study(folder, keys):
 
 def test_the_unchanged_fleet_is_sampled_hourly_without_any_solve(tmp_path):
     keys = "climate_years: [1]\nadequacy: {plan: unchanged, step_hours: 1, exact_samples: 0}\n"
-    done = lumpwise("adequacy", write_study(tmp_path, keys), "--cores", 1, cwd=tmp_path)
+    study = write_study(tmp_path, keys)
+    done = lumpwise("adequacy", study, "--cores", 1, cwd=tmp_path, before=[one_process, no_polars])
     results = tmp_path / "results/study"
     (zone,) = pd.read_csv(results / "adequacy/adequacy.csv").itertuples()
     assert (zone.lole_hours, zone.eens_mwh, zone.verdict) == (2, 60, "missed")
@@ -66,7 +67,8 @@ adequacy: {plan: energy_only, step_hours: 1, samples: 50, standard_hours: 0.2}
 capacity_markets:
   reliability: {equilibrium: true, derating: marginal}
 """
-    lumpwise("run", write_study(tmp_path, keys), "--cores", 1, cwd=tmp_path, before=[one_process])
+    before = [one_process, no_polars, blank_workbook]
+    lumpwise("run", write_study(tmp_path, keys), "--cores", 1, cwd=tmp_path, before=before)
 
     def table(name):
         return pd.read_csv(tmp_path / f"results/study/tables/{name}.csv")

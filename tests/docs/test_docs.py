@@ -22,10 +22,12 @@ from lumpwise.study.loading import load_study, parse_yaml
 from lumpwise.study.reference import json_schema, reference
 from tests import warm
 from tests.commands import lumpwise
+from tests.shortcuts import TABLES_AND_TEXT, one_process
 
 PAGES = [bundle.ROOT / "README.md", *sorted((bundle.ROOT / "docs").glob("*.md"))]
 
 API = [name for page in PAGES for name in re.findall(r"^::: (\S+)", page.read_text(), re.MULTILINE)]
+QUICKLY = [one_process, *TABLES_AND_TEXT]
 SCHEMA = bundle.ROOT / "docs/study.schema.json"
 
 
@@ -43,13 +45,16 @@ def pages_with(*languages):
 
 @pages_with("bash", "python")
 def test_the_examples_run(page, tmp_path):
-    """A page's shell blocks run in turn in an empty folder, and then its Python as one script."""
+    """A page's shell blocks run in turn in an empty folder, and then its Python as one script.
+
+    `lumpwise.run` starts a new interpreter, so the Python examples take no shortcut.
+    """
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     shell, python = ("\n".join(t for *_, t in blocks(page, kind)) for kind in ("bash", "python"))
     for is_ours, lines in groupby(shell.splitlines(), lambda line: line.startswith("lumpwise ")):
         if is_ours:
             for line in lines:
-                lumpwise(*shlex.split(line)[1:], cwd=tmp_path)
+                lumpwise(*shlex.split(line)[1:], cwd=tmp_path, before=QUICKLY)
         else:
             lumpwise("-eu", "-c", "\n".join(lines), cwd=tmp_path, env=env, command=["bash"])
     (tmp_path / "examples.py").write_text(python)

@@ -10,7 +10,7 @@ from lumpwise.solve.certificate import max_violation_mw
 from lumpwise.study.loading import load_study
 from tests.commands import lumpwise as command
 from tests.commands import write_study
-from tests.shortcuts import one_process
+from tests.shortcuts import blank_workbook, no_polars, one_process
 
 PLANTS = """\
 zone,technology,capacity_mw,unit_size_mw,marginal_cost,fixed_cost,max_retire_mw,max_build_mw,mothball_cost,reactivation_cost
@@ -42,7 +42,7 @@ def folder(tmp_path_factory):
         series.mkdir(parents=True)
         (series / "demand.csv").write_text(f"time,A\n2001-01-01 00:00,{load}\n")
     (home / "tiny.yaml").write_text(STUDY)
-    command("run", "tiny.yaml", cwd=home, before=[one_process])
+    command("run", "tiny.yaml", cwd=home, before=[one_process, no_polars, blank_workbook])
     return home / "results/tiny"
 
 

@@ -9,7 +9,7 @@ from lumpwise.markets.robustness_settings import RobustnessSettings
 from lumpwise.study.loading import load_study
 from lumpwise.workflow.runs import runs_of
 from tests.commands import lumpwise, write_study
-from tests.shortcuts import one_process
+from tests.shortcuts import blank_workbook, no_polars, one_process
 
 STUDY = """\
 dataset: data
@@ -42,7 +42,8 @@ def least_cost(loads, least_mw=0):
 def test_a_joint_study_has_equilibria_verdicts_and_certificates(tmp_path):
     write_study(tmp_path, {2001: 60, 2002: 21})
     (tmp_path / "tiny.yaml").write_text(STUDY)
-    said = lumpwise("run", "tiny.yaml", cwd=tmp_path, before=[one_process]).stdout
+    before = [one_process, no_polars, blank_workbook]
+    said = lumpwise("run", "tiny.yaml", cwd=tmp_path, before=before).stdout
 
     def table(name):
         return pd.read_csv(tmp_path / f"results/tiny/tables/{name}.csv")

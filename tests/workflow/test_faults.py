@@ -18,17 +18,16 @@ from tests.commands import (
     write_study,
     write_year,
 )
-from tests.shortcuts import blank_figures
+from tests.shortcuts import TABLES_AND_TEXT, TABLES_ONLY, blank_figures, no_headline, no_polars
 from tests.workflow import faults
 
 RUN = ("run", "tiny.yaml", "--cores", "1")
-lumpwise = partial(commands.lumpwise, before=[blank_figures])
+lumpwise = partial(commands.lumpwise, before=TABLES_ONLY)
 
 
-def run_with_fault(folder, fault, at):
-    return lumpwise(
-        *RUN, cwd=folder, check=False, before=[blank_figures, partial(faults.on_saving, at, fault)]
-    )
+def run_with_fault(folder, fault, at, shortcuts=TABLES_ONLY):
+    before = [*shortcuts, partial(faults.on_saving, at, fault)]
+    return lumpwise(*RUN, cwd=folder, check=False, before=before)
 
 
 def assert_every_file_is_whole(results):
@@ -45,7 +44,7 @@ def assert_every_file_is_whole(results):
 def test_the_same_command_goes_on_after_a_kill_in_every_stage(tmp_path):
     write_study(tmp_path, {2001: 60})
     results = tmp_path / "results/tiny"
-    kept = None
+    kept, every_file = None, [no_polars, no_headline, blank_figures]
     for stage in [
         r"work/prepare/.*\.nc$",
         r"unfinished/discrete\.nc$",
@@ -53,13 +52,14 @@ def test_the_same_command_goes_on_after_a_kill_in_every_stage(tmp_path):
         r"tiny/results\.nc$",
         r"tiny/report\.html$",
     ]:
-        assert run_with_fault(tmp_path, faults.kill, stage).returncode == -signal.SIGKILL, stage
+        killed = run_with_fault(tmp_path, faults.kill, stage, every_file)
+        assert killed.returncode == -signal.SIGKILL, stage
         assert_every_file_is_whole(results)
         assert not (results / "report.html").exists()
         if "unfinished" in stage:
             kept = next(results.glob("work/solve/*/unfinished/convex_hull.nc")).stat().st_ino
 
-    lumpwise(*RUN, cwd=tmp_path)
+    lumpwise(*RUN, cwd=tmp_path, before=every_file)
     assert discrete_costs(results) == {2001: COST_EUR[60]}
     assert next(results.glob("work/solve/*/convex_hull.nc")).stat().st_ino == kept
     assert not list(results.rglob(f"{files.PARTIAL_PREFIX}*"))
@@ -69,7 +69,8 @@ def test_the_same_command_goes_on_after_a_kill_in_every_stage(tmp_path):
 def test_the_same_command_goes_on_after_a_full_disk(finished):
     results = finished / "results/tiny"
     (results / "results.nc").unlink()
-    failed = lumpwise(*RUN, cwd=finished, check=False, before=[faults.allow_only_small_files])
+    before = [*TABLES_ONLY, faults.allow_only_small_files]
+    failed = lumpwise(*RUN, cwd=finished, check=False, before=before)
     assert failed.returncode == 1
     assert "the disk is full" in failed.stdout
     assert "Traceback" not in failed.stdout
@@ -90,7 +91,8 @@ def test_when_one_year_fails_the_others_finish_and_are_reported(finished):
 
     with pytest.raises(InputError, match="holds an unfinished run"):
         report_again(results)
-    assert "2002" in lumpwise("report", "tiny.yaml", cwd=finished).stdout
+    with_headline = [each for each in TABLES_AND_TEXT if each is not no_headline]
+    assert "2002" in lumpwise("report", "tiny.yaml", cwd=finished, before=with_headline).stdout
     assert discrete_costs(results) == {2001: COST_EUR[60], 2003: COST_EUR[21]}
     assert "2002" in (results / "report.html").read_text()
 
@@ -106,7 +108,7 @@ def test_a_broken_result_fails_the_run_every_time(finished):
     solution["output_mw"] = solution.output_mw * 0.9
     files.write_arrays(path, solution)
     for _ in range(2):
-        failed = lumpwise(*RUN, cwd=finished, check=False)
+        failed = lumpwise(*RUN, cwd=finished, check=False, before=TABLES_AND_TEXT)
         assert failed.returncode == 1
         assert "feasible:discrete" in failed.stdout
         assert "a check failed, so do not rely on the results" in failed.stdout

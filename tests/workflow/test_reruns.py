@@ -18,10 +18,10 @@ from tests.commands import (
     write_study,
     write_year,
 )
-from tests.shortcuts import blank_figures, one_process
+from tests.shortcuts import TABLES_AND_TEXT, TABLES_ONLY, blank_workbook, one_process
 from tests.workflow import faults
 
-QUICKLY = [one_process, blank_figures]
+QUICKLY = [one_process, *TABLES_ONLY]
 lumpwise = partial(commands.lumpwise, before=QUICKLY)
 
 
@@ -56,7 +56,7 @@ def test_a_changed_auction_repeats_no_solve(finished):
 
 def test_a_changed_report_setting_only_draws_again(finished):
     append(finished / "tiny.yaml", "report: {title: Seen anew}\n")
-    jobs = finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished))
+    jobs = finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished, before=TABLES_AND_TEXT))
     assert [job.split()[0] for job in jobs] == ["report", "verify"]
     assert "Seen anew" in (finished / "results/tiny/report.html").read_text()
 
@@ -66,7 +66,9 @@ def test_a_deleted_file_is_made_again_and_lost_dates_cost_no_solve(finished):
     (results / "tables.xlsx").unlink()
     shutil.rmtree(results / "networks")
     next(results.glob("work/prepare/*.nc")).touch()
-    assert solves(finished_jobs(lumpwise("run", "tiny.yaml", cwd=finished))) == []
+    with_workbook = [one_process, *(each for each in TABLES_AND_TEXT if each is not blank_workbook)]
+    done = lumpwise("run", "tiny.yaml", cwd=finished, before=with_workbook)
+    assert solves(finished_jobs(done)) == []
     assert (results / "tables.xlsx").exists()
     assert (results / "networks/2001-discrete.nc").exists()
 

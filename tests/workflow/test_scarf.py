@@ -12,7 +12,7 @@ import yaml
 from lumpwise import bundle, files
 from tests import warm
 from tests.commands import lumpwise
-from tests.shortcuts import one_process
+from tests.shortcuts import no_polars, one_process
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(bundle.SNAKEFILE)]
 SCARF = ["--configfile", "scarf.yaml"]
@@ -25,9 +25,8 @@ def results(tmp_path_factory):
     study = yaml.safe_load((bundle.STUDIES / "scarf.yaml").read_text())
     study["load_sweep"]["stop_mw"] = 10
     (folder / "scarf.yaml").write_text(yaml.safe_dump(study | {"relative_to": str(bundle.STUDIES)}))
-    lumpwise(
-        "--cores", "1", *SCARF, cwd=folder, command=SNAKEMAKE, before=[one_process, warm.fork_jobs]
-    )
+    before = [one_process, no_polars, warm.fork_jobs]
+    lumpwise("--cores", "1", *SCARF, cwd=folder, command=SNAKEMAKE, before=before)
     return folder / "results/scarf"
 
 
