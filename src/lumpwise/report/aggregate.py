@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import dask
 import netCDF4
 import pandas as pd
 import xarray as xr
 
 from lumpwise import files
 from lumpwise.errors import LumpwiseError
+from lumpwise.files import netcdf
 from lumpwise.markets.portfolios import portfolio_tables
 from lumpwise.markets.ranges import with_unknown_ranges
 from lumpwise.markets.viability import viability_tables
 from lumpwise.report.csv_tables import column_types, write_csv
 from lumpwise.report.results import ARRAYS_FILE, TABLES_FOLDER
-from lumpwise.report.stacking import stack_target_years, stack_years
+from lumpwise.report.stacking import stack_years
 from lumpwise.report.summaries import settlement_arrays, with_summaries, zone_balance
 from lumpwise.versions import RESULTS_FORMAT_VERSION
 
@@ -53,14 +53,16 @@ def aggregate(
     with files.atomic(Path(folder) / ARRAYS_FILE) as draft:
         with _streaming(), ExitStack() as sources:
             arrays = with_summaries(stack_study(years, sources))
+            tables["zone_balance"] = zone_balance(arrays)
             settlement = settlement_arrays(tables)
-            shared = {dim: arrays[dim] for dim in settlement.dims if dim in arrays.dims}
-            _write_arrays(draft, arrays.merge(settlement.reindex(shared), join="exact"))
-        with xr.open_dataset(draft, engine="netcdf4", decode_timedelta=False) as written:
-            tables["zone_balance"] = zone_balance(written)
-        with netCDF4.Dataset(draft, "a") as file:
-            file.format_version = RESULTS_FORMAT_VERSION
-            file.tables = json.dumps({name: column_types(table) for name, table in tables.items()})
+            shared = {dim: arrays.variables[dim] for dim in settlement.dims if dim in arrays.dims}
+            arrays = arrays.merge(settlement.reindex(shared), join="exact")
+            arrays.attrs = {
+                "title": "lumpwise results",
+                "format_version": RESULTS_FORMAT_VERSION,
+                "tables": json.dumps({name: column_types(table) for name, table in tables.items()}),
+            }
+            _write_arrays(draft, arrays)
         with files.atomic(Path(folder) / TABLES_FOLDER) as tables_draft:
             tables_draft.mkdir()
             for name, table in tables.items():
@@ -70,15 +72,12 @@ def aggregate(
 
 
 def stack_study(years: Sequence[YearFiles], sources: ExitStack) -> xr.Dataset:
-    stacked = {
-        target: stack_years(
-            {year.climate_year: year.system for year in years if year.target_year == target},
-            {year.climate_year: year.solutions for year in years if year.target_year == target},
-            sources,
-        )
-        for target in dict.fromkeys(year.target_year for year in years)
-    }
-    return stacked[None] if None in stacked else stack_target_years(stacked)
+    by_year = {(year.target_year, year.climate_year): year for year in years}
+    return stack_years(
+        {key: year.system for key, year in by_year.items()},
+        {key: year.solutions for key, year in by_year.items()},
+        sources,
+    )
 
 
 def _gather_tables(
@@ -103,12 +102,11 @@ def _gather_tables(
 
 @contextmanager
 def _streaming() -> Iterator[None]:
-    """One chunk at a time, and no HDF5 cache: it keeps megabytes of each variable of each file."""
+    """No HDF5 cache: it keeps megabytes of each variable of each file."""
     cache = netCDF4.get_chunk_cache()
     netCDF4.set_chunk_cache(size=1)
     try:
-        with dask.config.set(scheduler="synchronous"):
-            yield
+        yield
     finally:
         netCDF4.set_chunk_cache(*cache)
 
@@ -129,5 +127,4 @@ def _write_arrays(path: Path, arrays: xr.Dataset) -> None:
         if "step" in array.dims and array.size and name in arrays.data_vars
     }
     encoding["time"] = {"dtype": "float64", "units": "seconds since 1970-01-01"}
-    arrays.attrs = {"title": "lumpwise results"}
-    arrays.drop_encoding().to_netcdf(path, engine="netcdf4", encoding=encoding)
+    netcdf.write(path, arrays, encoding)

@@ -1,4 +1,4 @@
-"""The systems and solutions of all climate years as one lazy dataset.
+"""The systems and solutions of all years as one dataset, whose time series stay in their files.
 
 Climate years may differ in length and in time stamps, so time is counted by `step`, and `time`
 holds each year's own stamps. Steps past the end of a shorter year last 0 hours.
@@ -6,7 +6,7 @@ holds each year's own stamps. Steps past the end of a shorter year last 0 hours.
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
-from lumpwise.model.arrays import raw, with_values
+from lumpwise.files.netcdf import Reader
 from lumpwise.model.system import MODELS
 
 _ATTRIBUTES = {
@@ -41,133 +43,195 @@ _KEPT_ELSEWHERE = (
     "price_ties",
 )
 _COMPONENTS = ("zone", "plant", "renewable", "storage", "link")
-_DIMENSIONS = ("climate_year", "model", "step", *_COMPONENTS)
+# The other near-optimal plans serve only the ranges of LOC.
+_LEFT_OUT = frozenset(["plan", "asset"])
+_GAPS = {"f": np.nan, "U": "", "M": np.datetime64("NaT", "ns")}
+
+Year = tuple[int | None, int]
+"""A target year, or None without a path, and a climate year."""
+
+
+class _Source:
+    """The file of a system or a solution, and its `place` along the dimensions that join them."""
+
+    def __init__(self, file: Reader, place: dict[str, Any], system: "_Source | None" = None):
+        self.file, self.place, self.system = file, place, system
+        self.labels = {
+            _as_step(dim): pd.Index(file.variable(dim).values.astype(object), object)
+            if dim in _COMPONENTS
+            else pd.RangeIndex(size)
+            for dim, size in file.sizes.items()
+            if dim not in _LEFT_OUT
+        }
+        self.positions: dict[str, NDArray[np.intp]] = {}
+        """Of its labels among those of all sources."""
+        self.names = [
+            name
+            for name, header in file.headers.items()
+            if name not in file.sizes and _LEFT_OUT.isdisjoint(header.dims)
+        ]
+        self.names += [] if system else ["time"]
+        self.names += [
+            name for name in file.attrs if name not in _KEPT_ELSEWHERE and name not in file.headers
+        ]
+
+    def dims(self, name: str) -> list[str]:
+        header = self.file.headers.get(name)
+        return [_as_step(dim) for dim in header.dims] if header else []
+
+    def attrs(self, name: str) -> dict[str, Any]:
+        if name == "time":
+            return {"long_name": "start of the step"}
+        if header := self.file.headers.get(name):
+            return {key: value for key, value in header.attrs.items() if key != "_FillValue"}
+        units, meaning = _ATTRIBUTES.get(name, ("EUR" if name.endswith("_eur") else "", name))
+        return {"long_name": meaning} | ({"units": units} if units else {})
+
+    def values(self, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+        """Spread over the labels of all sources. What this one lacks is NaN, or empty text."""
+        if name in self.file.headers:
+            own = self.file.variable(name).values
+        else:
+            value = self.file.attrs[name]
+            own = np.array(json.dumps(np.asarray(value).tolist()) if np.ndim(value) else value)
+        own = own if own.dtype.kind in _GAPS else own.astype(float)
+        positions = {dim: self.positions[dim] for dim in self.dims(name)}
+        if own.shape == shape and all((np.diff(each) > 0).all() for each in positions.values()):
+            return own
+        values = np.full(shape, _GAPS[own.dtype.kind], own.dtype)
+        if self.system and "link" in positions:
+            # The national plan has no cross-border links, which is to say that they carry nothing.
+            values[np.ix_(*(positions | {"link": self.system.positions["link"]}).values())] = 0
+        values[np.ix_(*positions.values())] = own
+        return values
+
+
+class _Series(BackendArray):
+    """A time series that reads only the files which an index asks for."""
+
+    def __init__(self, name: str, sources: NDArray[Any], shape: tuple[int, ...]) -> None:
+        self._name, self._sources = name, sources
+        self.shape, self.dtype = shape, np.dtype(float)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        basic = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, basic, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[np.float64]:
+        depth = self._sources.ndim
+        shape = np.broadcast_to(0.0, self.shape)[key].shape
+        sources = self._sources[(*key[:depth], ...)]
+
+        def part(source: _Source) -> NDArray[np.float64]:
+            return source.values(self._name, self.shape[depth:])[key[depth:]]
+
+        if sources.size == 1 and sources.item():
+            return part(sources.item()).reshape(shape)  # Saves a copy of what may be 100 MB.
+        values = np.full(shape, np.nan)
+        for index, source in np.ndenumerate(sources):
+            if source:
+                values[index] = part(source)
+        return values
 
 
 def stack_years(
-    systems: Mapping[int, Path], solutions: Mapping[int, Mapping[str, Path]], files: ExitStack
+    systems: Mapping[Year, Path], solutions: Mapping[Year, Mapping[str, Path]], files: ExitStack
 ) -> xr.Dataset:
-    """Time series are dask arrays with a chunk per file, which stays open until `files` closes."""
-    models = _ordered_union([MODELS, *solutions.values()])
-    models = models[[any(model in solved for solved in solutions.values()) for model in models]]
-    opened = {year: _open(path, files) for year, path in systems.items()}
-    indexes = _shared_indexes(opened.values())
-    system = _concat(opened, "climate_year", indexes)
+    """Time series are read when indexed, from files that stay open until `files` closes."""
 
-    by_year = {}
-    for year, paths in solutions.items():
-        solved = {model: _open(paths[model], files) for model in models if model in paths}
-        by_year[year] = _concat(
-            {model: _with_all_links(part, opened[year]) for model, part in solved.items()}, "model"
-        )
-    solution = _concat(by_year, "climate_year", {**indexes, "model": models})
+    def opened(path: Path) -> Reader:
+        return files.enter_context(closing(Reader(path)))
 
-    arrays = system.merge(solution.drop_vars(system.data_vars, errors="ignore"), join="exact")
-    arrays["hours"] = arrays.hours.fillna(0)
-    arrays.step.attrs["long_name"] = "position of the time step in its climate year"
-    arrays.time.attrs["long_name"] = "start of the step"
-    return _labels_as_coordinates(arrays).set_coords("time")
+    given, found = [], []
+    for (target_year, climate_year), path in systems.items():
+        place: dict[str, Any] = {} if target_year is None else {"target_year": target_year}
+        given.append(system := _Source(opened(path), place | {"climate_year": climate_year}))
+        solved = solutions[target_year, climate_year]
+        found += [
+            _Source(opened(solved[model]), system.place | {"model": model}, system)
+            for model in dict.fromkeys([*MODELS, *solved])
+            if model in solved
+        ]
+    indexes = _shared_indexes([*given, *found])
+    for source in (*given, *found):
+        source.positions = {
+            dim: indexes[dim].get_indexer(own) for dim, own in source.labels.items()
+        }
 
-
-def stack_target_years(years: Mapping[Any, xr.Dataset]) -> xr.Dataset:
-    """Join the results of `stack_years`. A path's years have the same components."""
-    # A zone may join the flow-based region in a later year.
-    parts = {
-        year: arrays.reset_coords([name for name in ("time", "region") if name in arrays.coords])
-        for year, arrays in years.items()
-    }
-    labels = [name for name in next(iter(parts.values())).coords if name not in _DIMENSIONS]
-    arrays = _concat({year: part.drop_vars(labels) for year, part in parts.items()}, "target_year")
-    arrays["hours"] = arrays.hours.fillna(0)
-    return arrays.assign_coords(next(iter(parts.values()))[labels].coords).set_coords("time")
-
-
-def _open(path: Path, files: ExitStack) -> xr.Dataset:
-    source = files.enter_context(xr.open_dataset(path, engine="netcdf4", decode_timedelta=False))
-    # The other near-optimal plans serve only the ranges of LOC.
-    source = source.drop_dims(["plan", "asset"], errors="ignore")
-    variables = {}
-    for name, variable in source.variables.items():
-        if name not in source.dims:
-            variables[name] = _as_stacked(variable, f"{path}:{name}")
-    variables["time"] = xr.Variable("step", source.time.values)
-    for name, value in source.attrs.items():
-        if name not in _KEPT_ELSEWHERE and name not in source.variables:
-            variables[name] = _attribute_as_variable(name, value)
+    variables: dict[str, xr.Variable] = {}
+    for sources in (given, found):
+        for name in dict.fromkeys(name for source in sources for name in source.names):
+            if name not in variables:
+                variables[name] = _stacked(name, [s for s in sources if name in s.names], indexes)
+    variables["hours"].values = np.nan_to_num(variables["hours"].values)
     coords = {
-        dim: source[dim].values.astype(object) if dim in _COMPONENTS else source[dim].values
-        for dim in source.dims
-        if dim != "time"
+        dim: xr.Variable(dim, index.to_numpy(str if dim in (*_COMPONENTS, "model") else int))
+        for dim, index in indexes.items()
     }
-    return xr.Dataset(variables, {**coords, "step": np.arange(source.sizes["time"])})
+    coords["step"].attrs["long_name"] = "position of the time step in its climate year"
+    coords["time"] = variables.pop("time")
+    for name in [name for name, variable in variables.items() if _is_label(variable)]:
+        variables[name] = _first_along("climate_year", variables[name])
+        # A zone may join the flow-based region in a later target year.
+        if name != "region" or "target_year" not in indexes:
+            coords[name] = _first_along("target_year", variables.pop(name))
+    return xr.Dataset(variables, coords)
 
 
-def _as_stacked(variable: xr.Variable, token: str) -> xr.Variable:
-    dims = ["step" if dim == "time" else dim for dim in variable.dims]
-    if "step" in dims and variable.ndim > 1 and variable.size:
-        data = variable.chunk(-1, name=token).data
-    else:
-        data = variable.values.astype(object) if variable.dtype.kind == "U" else variable.values
-    return xr.Variable(dims, data, variable.attrs)
-
-
-def _attribute_as_variable(name: str, value: Any) -> xr.Variable:
-    units, meaning = _ATTRIBUTES.get(name, ("EUR" if name.endswith("_eur") else "", name))
-    if np.ndim(value):
-        value = json.dumps(np.asarray(value).tolist())
-    data = np.array(value, dtype=object if isinstance(value, str) else float)
-    return xr.Variable((), data, {"long_name": meaning} | ({"units": units} if units else {}))
-
-
-def _with_all_links(solution: xr.Dataset, system: xr.Dataset) -> xr.Dataset:
-    """The national plan has no cross-border links, which is to say that they carry nothing."""
-    return solution.drop_vars("time").reindex(link=system.link, fill_value=0.0, copy=False)
+def _as_step(dim: str) -> str:
+    return "step" if dim == "time" else dim
 
 
 def _ordered_union(groups: Iterable[Iterable[Any]]) -> pd.Index:
-    return pd.Index(list(dict.fromkeys(label for group in groups for label in group)))
+    return pd.Index(list(dict.fromkeys(label for group in groups for label in group)), object)
 
 
-def _shared_indexes(parts: Iterable[xr.Dataset]) -> dict[Any, pd.Index]:
-    labels: dict[Any, list[pd.Index]] = {}
-    for part in parts:
-        for dim, index in part.indexes.items():
+def _shared_indexes(sources: Sequence[_Source]) -> dict[str, pd.Index]:
+    labels: dict[str, list[Any]] = {}
+    for source in sources:
+        for dim, label in source.place.items():
+            labels.setdefault(dim, []).append([label])
+        for dim, index in source.labels.items():
             labels.setdefault(dim, []).append(index)
-    return {dim: first.append(rest).unique() for dim, (first, *rest) in labels.items()}
+    labels["model"].insert(0, [model for model in MODELS if [model] in labels["model"]])
+    return {
+        dim: max(groups, key=len)
+        if isinstance(groups[0], pd.RangeIndex)
+        else _ordered_union(groups)
+        for dim, groups in labels.items()
+    }
 
 
-def _concat(
-    parts: Mapping[Any, xr.Dataset], dim: str, indexes: Mapping[Any, pd.Index] | None = None
-) -> xr.Dataset:
-    """Join `parts` along a new dimension. What a part lacks is NaN, or empty text."""
-    found = _shared_indexes(parts.values())
-    shared = found | dict(indexes or {})
-    conformed = [
-        part.reindex({name: shared[name] for name in part.indexes}, copy=False).assign_coords(
-            {name: shared[name].to_numpy() for name in found if name not in part.indexes}
-        )
-        for part in parts.values()
-    ]
-    joined = xr.concat(conformed, pd.Index(list(parts), name=dim), data_vars="all", join="exact")
-    texts = [name for name in joined.data_vars if joined.variables[name].dtype.kind in "OT"]
-    return with_values(joined, {str(name): _as_text(raw(joined)[str(name)]) for name in texts})
+def _stacked(name: str, sources: Sequence[_Source], indexes: Mapping[str, pd.Index]) -> xr.Variable:
+    first = sources[0]
+    outer, inner = list(first.place), first.dims(name)
+    shape = tuple(len(indexes[dim]) for dim in (*outer, *inner))
+    places = {tuple(indexes[dim].get_loc(s.place[dim]) for dim in outer): s for s in sources}
+    data: Any
+    if "step" in inner and len(inner) > 1 and all(shape):
+        grid = np.full(shape[: len(outer)], None)
+        for place, source in places.items():
+            grid[place] = source
+        data = indexing.LazilyIndexedArray(_Series(name, grid, shape))
+    else:
+        parts = {place: s.values(name, shape[len(outer) :]) for place, s in places.items()}
+        dtype = np.result_type(*{part.dtype for part in parts.values()})
+        data = np.full(shape, _GAPS[dtype.kind], dtype)
+        for place, part in parts.items():
+            data[place] = part
+    return xr.Variable([*outer, *inner], data, first.attrs(name))
 
 
-def _as_text(values: NDArray[Any]) -> NDArray[np.str_]:
-    """The one kind of string array that netCDF can also write when it is empty."""
-    cells = values.astype(object)
-    return np.where(pd.isna(cells), "", cells).astype(str)
-
-
-def _labels_as_coordinates(arrays: xr.Dataset) -> xr.Dataset:
+def _is_label(variable: xr.Variable) -> bool:
     """A component's zone, technology and kind are the same in every year that has it."""
-    labels = {}
-    for name in arrays.data_vars:
-        array = arrays.variables[name]
-        dims: Sequence[Any] = array.dims
-        if len(dims) == 2 and dims[1] in _COMPONENTS and "units" not in array.attrs:
-            text = _as_text(array.values)
-            first = np.take_along_axis(text, (text != "").argmax(axis=0)[None], axis=0)[0]
-            labels[name] = dims[1], first, array.attrs
-    named = [dim for dim in (*_COMPONENTS, "model") if dim in arrays.dims]
-    return arrays.assign_coords(labels | {dim: _as_text(raw(arrays)[dim]) for dim in named})
+    own = [dim for dim in variable.dims if dim not in ("target_year", "climate_year")]
+    return len(own) == 1 and own[0] in _COMPONENTS and "units" not in variable.attrs
+
+
+def _first_along(dim: str, labels: xr.Variable) -> xr.Variable:
+    """The first text that is not empty."""
+    if dim not in labels.dims:
+        return labels
+    axis, text = labels.dims.index(dim), labels.values.astype(str)
+    first = np.take_along_axis(text, (text != "").argmax(axis, keepdims=True), axis)
+    return xr.Variable([d for d in labels.dims if d != dim], first.squeeze(axis), labels.attrs)

@@ -1,6 +1,6 @@
 """What aggregation works out from the time series, so that a report need not read them again."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,45 +17,44 @@ _BALANCE = ["demand_mwh", "peak_demand_mw", "unserved_mwh", "shortage_hours", "s
 
 
 def with_summaries(arrays: xr.Dataset) -> xr.Dataset:
-    """Add each zone's yearly totals and price duration curve, lazily."""
-    # Bare variables, since each operation on a labelled array would compare all its coordinates.
+    """Add each zone's yearly totals and price duration curve, reading one series at a time."""
     hours, demand, unserved, surplus, price = (
         arrays.variables[name]
         for name in ("hours", "demand_mw", "unserved_mw", "surplus_mw", "price")
     )
-    hours = hours.chunk({"climate_year": 1})
-
-    def over_year(rate: xr.Variable) -> xr.Variable:
-        return (rate * hours).sum("step", min_count=1)
-
-    peak_mw = demand.fillna(0).max("step")
-    short = unserved > _SHORTAGE_SHARE_OF_PEAK * peak_mw
-    totals = {
-        "demand_mwh": over_year(demand),
-        "peak_demand_mw": peak_mw,
-        "unserved_mwh": over_year(unserved),
-        "shortage_hours": over_year(short.where(unserved.notnull())),
-        "surplus_mwh": over_year(surplus),
+    by_year, by_model = demand.isel(step=0), price.isel(step=0)
+    found = {name: np.empty((by_year if "demand" in name else by_model).shape) for name in _BALANCE}
+    curves = np.empty((*by_model.shape, len(DURATION_SHARES)))
+    for year in np.ndindex(hours.shape[:-1]):
+        lengths, demand_mw = hours.values[year], demand[year].values
+        found["demand_mwh"][year] = _over_year(demand_mw, lengths)
+        found["peak_demand_mw"][year] = peak_mw = np.nan_to_num(demand_mw).max(axis=0)
+        for model in range(arrays.sizes["model"]):
+            place = (*year, model)
+            unserved_mw = unserved[place].values
+            short = unserved_mw > _SHORTAGE_SHARE_OF_PEAK * peak_mw
+            short = np.where(np.isnan(unserved_mw), np.nan, short)
+            found["unserved_mwh"][place] = _over_year(unserved_mw, lengths)
+            found["shortage_hours"][place] = _over_year(short, lengths)
+            found["surplus_mwh"][place] = _over_year(surplus[place].values, lengths)
+            curves[place] = _price_duration(price[place].values, lengths)
+    summaries = {
+        name: _described(name, (by_year if "demand" in name else by_model).dims, values)
+        for name, values in found.items()
     }
-    duration = xr.apply_ufunc(
-        _price_duration,
-        price,
-        hours,
-        input_core_dims=[["step", "zone"], ["step"]],
-        output_core_dims=[["zone", "share_of_hours"]],
-        vectorize=True,
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={
-            "output_sizes": {"share_of_hours": len(DURATION_SHARES)},
-            "allow_rechunk": True,
-        },
+    summaries["price_duration"] = xr.Variable(
+        (*by_model.dims, "share_of_hours"),
+        curves,
+        {"long_name": "price reached in a share of the hours", "units": "EUR/MWh"},
     )
-    duration.attrs = {"long_name": "price reached in a share of the hours", "units": "EUR/MWh"}
-    summaries = {name: _described(name, total) for name, total in totals.items()}
-    return arrays.assign(summaries | {"price_duration": duration}).assign_coords(
-        share_of_hours=("share_of_hours", DURATION_SHARES, {"units": "1"})
-    )
+    summaries["share_of_hours"] = xr.Variable("share_of_hours", DURATION_SHARES, {"units": "1"})
+    return arrays.assign(summaries)
+
+
+def _over_year(rate: NDArray[np.float64], hours: NDArray[np.float64]) -> NDArray[np.float64]:
+    """By zone, from rates by step and zone. NaN for a zone that has none."""
+    totals = np.nansum(rate * hours[:, None], axis=0)
+    return np.where(np.isnan(rate).all(axis=0), np.nan, totals)
 
 
 def _price_duration(price: NDArray[np.float64], hours: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -68,10 +67,9 @@ def _price_duration(price: NDArray[np.float64], hours: NDArray[np.float64]) -> N
     return curves
 
 
-def _described(name: str, array: xr.Variable) -> xr.Variable:
-    described = array.copy(deep=False)
-    described.attrs = {"long_name": COLUMNS.get(name, name), "units": units_of(name) or "1"}
-    return described
+def _described(name: str, dims: Sequence[Any], values: NDArray[np.float64]) -> xr.Variable:
+    attrs = {"long_name": COLUMNS.get(name, name), "units": units_of(name) or "1"}
+    return xr.Variable(dims, values, attrs)
 
 
 def zone_balance(arrays: xr.Dataset) -> pd.DataFrame:
@@ -119,5 +117,5 @@ def _pivot(table: pd.DataFrame, dim: str, columns: list[str]) -> xr.Dataset:
     for name in columns:
         values = np.full([len(index) for index in labels], np.nan)
         values[codes] = table[name].to_numpy(float)
-        pivoted[name] = _described(name, xr.Variable(dims, values))
+        pivoted[name] = _described(name, dims, values)
     return xr.Dataset(pivoted, coords)

@@ -66,6 +66,8 @@ def write_text(path: Path, text: str) -> None:
 
 def write_arrays(path: Path, arrays: xr.Dataset) -> None:
     """Save labelled arrays as compressed netCDF, at full precision."""
+    from lumpwise.files import netcdf
+
     # Series repeat whole numbers, which deflate finds faster when their bytes are not shuffled.
     deflate = {"zlib": True, "complevel": 1, "shuffle": False}
     # NaN is saved as it is, so reading need not search every array for a fill value.
@@ -75,13 +77,13 @@ def write_arrays(path: Path, arrays: xr.Dataset) -> None:
         if array.dtype.kind == "f"
     }
     with atomic(path) as draft:
-        arrays.drop_encoding().to_netcdf(draft, engine="netcdf4", encoding=encoding)
+        netcdf.write(draft, arrays, encoding)
 
 
 def read_arrays(path: Path) -> xr.Dataset:
-    import xarray as xr
+    from lumpwise.files import netcdf
 
-    return xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
+    return netcdf.read(path)
 
 
 def write_tables(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
