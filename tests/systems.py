@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import variable_of
 from lumpwise.model.features import CANDIDATE_FEATURES, DISPATCH_FEATURES, Feature
 from lumpwise.model.system import VARIABLES, make_system
@@ -93,7 +94,7 @@ def rich_system(seed, features=RICH_FEATURES, zones=3, periods=16):
     """
     base = random_system(seed, zones, periods)
     rng, features = np.random.default_rng([seed, 1]), set(features)
-    values = {name: array.values.copy() for name, array in base.items()}
+    values = {name: raw(base)[name].copy() for name in VARIABLES}
     first, last, total = "Z0", f"Z{zones - 1}", values["hours"].sum()
 
     def add_row(dim, **row):
@@ -152,4 +153,4 @@ def rich_system(seed, features=RICH_FEATURES, zones=3, periods=16):
         values["hours_per_day"][is_response] = rng.choice([2, 3, 6], is_response.sum())
         values["marginal_cost"][is_response] /= 8
     values["plant_owner"] = rng.choice(["Alpha", "Beta"], len(values["plant_zone"]))
-    return make_system(base.time.values, base.zone.values.tolist(), climate_year=2000, **values)
+    return make_system(raw(base).time, raw(base).zone.tolist(), climate_year=2000, **values)

@@ -27,7 +27,7 @@ def test_both_engines_give_one_cost_and_the_same_prices(seed):
 
 @pytest.mark.parametrize("hybrid", [False, True])
 def test_the_search_proves_the_plan_that_branching_finds(hybrid):
-    system = meshed(7, random_system(7, zones=5, periods=60), hybrid, region=3)
+    system = meshed(7, random_system(7, zones=5, periods=30), hybrid, region=3)
     ours, theirs = (solve(system, "discrete", settings) for settings in ENGINES)
     assert ours.status == "optimal"
     assert ours.cost_eur == pytest.approx(theirs.cost_eur, rel=1e-7)

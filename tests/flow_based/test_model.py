@@ -12,7 +12,7 @@ from lumpwise.markets.settlement import settle
 from lumpwise.model.domain import with_domains
 from lumpwise.model.formulation import build_model
 from lumpwise.model.solution import SolvedYear
-from lumpwise.model.system import MODELS, isolate_countries, make_system, zone_index
+from lumpwise.model.system import isolate_countries, make_system, zone_index
 from lumpwise.solve.certificate import lagrangian_bound_eur, violations_mw
 from lumpwise.solve.engines import dispatch, solve
 from lumpwise.solve.settings import SolverSettings
@@ -99,16 +99,21 @@ def degenerate(seed, hybrid):
     return system.assign(halves | {"availability": system.availability**0})
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_merit_order_prices_have_the_least_sum_of_all_that_clear(seed, settings):
-    system = degenerate(seed, hybrid=seed % 2)
+@pytest.fixture(scope="module", params=range(4))
+def with_least_sum(request):
+    system = degenerate(request.param, hybrid=request.param % 2)
+    return system, least_dual_sum(system)
+
+
+def test_merit_order_prices_have_the_least_sum_of_all_that_clear(with_least_sum, settings):
+    system, least_sum = with_least_sum
     solution = dispatch(system, 0, settings)
     price, shadow = solution.price.values, solution.shadow_price.values
     assert lagrangian_bound_eur(system, price, "continuous", shadow) == pytest.approx(
         solution.cost_eur, rel=1e-7
     )
     total = system.hours.values @ price.sum(axis=1)
-    assert total == pytest.approx(least_dual_sum(system), rel=1e-6)
+    assert total == pytest.approx(least_sum, rel=1e-6)
 
 
 def test_a_domain_that_equals_transfer_capacities_gives_their_results(settings):
@@ -129,7 +134,9 @@ def test_a_domain_that_equals_transfer_capacities_gives_their_results(settings):
 @pytest.mark.parametrize("hybrid", [False, True])
 def test_every_check_holds(hybrid, settings):
     system = meshed(5, hybrid=hybrid)
-    solved = {model: solve(system, model, settings) for model in MODELS}
+    solved = {"convex_hull": (hull := solve(system, "convex_hull", settings))}
+    for model in ("continuous", "discrete"):
+        solved[model] = solve(system, model, settings, hull=hull)
     national = solve(isolate_countries(system), "discrete", settings)
     assert {each.status for each in solved.values()} == {"optimal"}
     # Countries of two zones still trade inside, and never with each other.

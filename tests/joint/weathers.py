@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import VARIABLES, make_system
 from tests.systems import random_system, steps
 
@@ -12,7 +13,7 @@ def climate_years(seed, count=3, zones=3, periods=8):
     for index in range(count):
         weather = random_system(1000 * (index + 1) + seed, zones, periods + index)
         values = {
-            name: (weather if "time" in variable.dims else base)[name].values
+            name: raw(weather if "time" in variable.dims else base)[name]
             for name, variable in VARIABLES.items()
         }
         values["must_run_mw"] = values["must_run_mw"] * (1 + 2 * (index == 1))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import VARIABLES, make_system
 from tests.systems import random_system
 
@@ -9,8 +10,9 @@ from tests.systems import random_system
 def remake(system, **changes):
     """New `link_from` replaces all links."""
     kept = [name for name in VARIABLES if "link_from" not in changes or "link" not in name]
-    values = {name: system[name].values for name in kept} | changes
-    return make_system(system.time.values, system.zone.values.tolist(), **values)
+    given = raw(system)
+    values = {name: given[name] for name in kept} | changes
+    return make_system(given.time, given.zone.tolist(), **values)
 
 
 def _sometimes_zero(array, rng, share=0.4):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import VARIABLES, make_system
 
 
@@ -18,7 +19,8 @@ def as_units(system, count, seed=0, sizes=0.4, fixed_costs=0.0, marginal_costs=0
     rng = np.random.default_rng(seed)
     counts = np.where(system.max_retire_mw > 0, count, 1)
     row = np.repeat(np.arange(len(counts)), counts)
-    values = {name: system.isel(plant=row)[name].values for name in VARIABLES}
+    repeated = raw(system.isel(plant=row))
+    values = {name: repeated[name] for name in VARIABLES}
     is_unit = counts[row] > 1
 
     def varied(share):
@@ -50,7 +52,7 @@ def as_twins(system, count, link_share=0.2):
     own = {dim: np.flatnonzero(system[f"{dim}_zone"] == first) for dim in dims}
     repeated = {dim: np.tile(rows, count) for dim, rows in own.items()}
     copies = system.isel(repeated | {"zone": [0] * count})
-    values = {name: copies[name].values for name in VARIABLES if "link" not in name}
+    values = {name: raw(copies)[name] for name in VARIABLES if "link" not in name}
     values |= {f"{dim}_zone": np.repeat(zones, len(rows)) for dim, rows in own.items()}
     ring = {(zones[index], zones[index - 1]) for index in range(count)}
     start, end = zip(*sorted(ring | {ends[::-1] for ends in ring}), strict=True)

@@ -2,7 +2,9 @@
 
 from itertools import product
 
+import highspy
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linprog
 
 
@@ -10,8 +12,8 @@ class PlainDispatch:
     """min cost @ x with matrix @ x = need, and lower <= x <= upper, for any plan."""
 
     def __init__(self, system):
-        self.data = data = {name: array.values for name, array in system.items()}
-        zone = {name: index for index, name in enumerate(system.zone.values)}
+        self.data = data = {name: array.values for name, array in system.variables.items()}
+        zone = {name: index for index, name in enumerate(data["zone"])}
         steps, stores = system.sizes["time"], system.sizes["storage"]
         rows = np.arange(steps * (len(zone) + stores)).reshape(steps, -1)
         self.price_rows, need, columns = rows[:, : len(zone)], np.zeros(rows.size), []
@@ -50,12 +52,22 @@ class PlainDispatch:
         for column, values in enumerate(entries):
             self.matrix[list(values), column] = list(values.values())
 
+        # One model for all plans: `linprog` spends most of its time on setting one up.
+        self.highs, rows = highspy.Highs(), sparse.csr_array(self.matrix)
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.addVars(len(columns), self.lower, self.upper_at(0 * data["capacity_mw"]))
+        self.highs.changeColsCost(len(columns), np.arange(len(columns)), self.cost)
+        self.highs.addRows(len(need), need, need, rows.nnz, rows.indptr, rows.indices, rows.data)
+
     def upper_at(self, change_mw):
         return np.maximum(self.upper + self.per_mw * change_mw[self.plant], self.lower)
 
     def operating_cost(self, change_mw):
-        bounds = np.column_stack([self.lower, self.upper_at(change_mw)])
-        return linprog(self.cost, A_eq=self.matrix, b_eq=self.need, bounds=bounds).fun
+        count = len(self.cost)
+        self.highs.changeColsBounds(count, np.arange(count), self.lower, self.upper_at(change_mw))
+        self.highs.run()
+        assert self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return self.highs.getObjectiveValue()
 
     def total_cost(self, change_mw):
         return self.operating_cost(change_mw) + self.data["fixed_cost"] @ change_mw

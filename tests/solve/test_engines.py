@@ -24,7 +24,8 @@ each_engine = pytest.mark.parametrize("settings", ENGINES, ids=lambda s: s.engin
 @each_engine
 def test_scarf_example_has_the_plan_and_prices_of_the_paper(settings):
     system = scarf_system(60)
-    hull, discrete = (solve(system, model, settings) for model in ("convex_hull", "discrete"))
+    hull = solve(system, "convex_hull", settings)
+    discrete = solve(system, "discrete", settings, hull=hull)
     assert hull.price.item() == pytest.approx(44 / 7)
     assert discrete.change_mw.values.tolist() == [2 * 16, 4 * 7]
     assert discrete.price.item() == 3
@@ -39,7 +40,7 @@ def test_optimum_is_the_best_of_all_plans(seed):
     plain = PlainDispatch(system)
     best = min(map(plain.total_cost, plain.every_plan()))
     for settings in ENGINES:
-        solution = solve(system, "discrete", settings)
+        solution = solve(system, "discrete", settings, with_ranges=False)
         assert (solution.cost_eur, solution.bound_eur) == pytest.approx((best, best), rel=1e-7)
         assert plain.total_cost(solution.change_mw.values) == pytest.approx(best, rel=1e-9)
 
@@ -47,7 +48,7 @@ def test_optimum_is_the_best_of_all_plans(seed):
 @pytest.mark.parametrize(("seed", "model"), list(enumerate(MODELS)))
 def test_cost_is_that_of_stock_pypsa(seed, model):
     system = random_system(seed)
-    solutions = [solve(system, model, settings) for settings in ENGINES]
+    solutions = [solve(system, model, settings, with_ranges=False) for settings in ENGINES]
     optimum = stock_optimum(to_network(system, solutions[0]))
     for solution in solutions:
         assert solution.cost_eur == pytest.approx(optimum, rel=1e-7)
@@ -60,7 +61,7 @@ def test_engines_agree_on_awkward_systems(seed, bend):
     discrete = solve(system, "discrete", STRUCTURED, hull=hull)
     close = {"rel": 1e-7, "abs": 1e-3}
     other_hull = solve(system, "convex_hull", LINOPY)
-    other = solve(system, "discrete", LINOPY, hull=other_hull)
+    other = solve(system, "discrete", LINOPY, hull=other_hull, with_ranges=False)
     assert discrete.cost_eur == pytest.approx(other.cost_eur, **close)
     # Equal bounds and equal costs are equal total LOC at convex-hull prices.
     for prices in (hull.price, other_hull.price):
@@ -157,10 +158,15 @@ def test_plan_below_must_run_is_refused():
         dispatch(system, -system.capacity_mw.values)
 
 
-@each_engine
-def test_loose_gap_reports_a_bound_that_holds(settings):
+@pytest.fixture(scope="module")
+def four_zones_and_optimum():
     system = random_system(5, zones=4)
-    optimum = solve(system, "discrete", STRUCTURED).cost_eur
+    return system, solve(system, "discrete", STRUCTURED, with_ranges=False).cost_eur
+
+
+@each_engine
+def test_loose_gap_reports_a_bound_that_holds(settings, four_zones_and_optimum):
+    system, optimum = four_zones_and_optimum
     early = solve(system, "discrete", settings.model_copy(update={"gap": 0.5}))
     assert early.bound_eur < optimum * (1 - 1e-6)
     assert optimum * (1 - 1e-8) <= early.cost_eur <= 2 * early.bound_eur

@@ -85,10 +85,19 @@ def test_result_does_not_depend_on_threads(monkeypatch):
     xr.testing.assert_identical(first.assign_attrs(seconds=0), second.assign_attrs(seconds=0))
 
 
-@pytest.mark.parametrize("share", [0.0, 0.3, 1.0])
-def test_cuts_from_pieces_never_exceed_the_true_cost(share):
+@pytest.fixture(scope="module")
+def costed_plans():
+    """A system, its convex hull, some of its plans and their true operating costs."""
     system = random_system(3, zones=3, periods=36)
-    plain, hull = PlainDispatch(system), solve(system, "convex_hull", EXACT)
+    plain = PlainDispatch(system)
+    plans = list(plain.every_plan())[::19]
+    costs, plans = list(map(plain.operating_cost, plans)), [as_plan(system, x) for x in plans]
+    return system, solve(system, "convex_hull", EXACT), plans, costs
+
+
+@pytest.mark.parametrize("share", [0.0, 0.3, 1.0])
+def test_cuts_from_pieces_never_exceed_the_true_cost(costed_plans, share):
+    system, hull, plans, costs = costed_plans
     duals = Optimum({"price": hull.price.values}, hull.water_value.values)
     members = {dim: np.arange(size) for dim, size in system.sizes.items()}
     year = DispatchSubproblem(system, members, SERIAL, duals)
@@ -97,8 +106,6 @@ def test_cuts_from_pieces_never_exceed_the_true_cost(share):
     year.regions = [np.arange(3) == zone for zone in (0, 2)]
     year.stress = np.random.default_rng(0).random(year.stress.shape) ** 8
     year.split(share)
-    plans = list(plain.every_plan())[::19]
-    costs, plans = list(map(plain.operating_cost, plans)), [as_plan(system, x) for x in plans]
     excess = np.array(costs) - base.constant + np.array(plans) @ base.rent
     cuts = [year.excess(plan) for plan in plans]
     best_by_part = np.max(
@@ -112,7 +119,8 @@ def test_cuts_from_pieces_never_exceed_the_true_cost(share):
 @pytest.mark.parametrize("seed", range(2))
 def test_search_through_growing_pieces_finds_the_optimum(monkeypatch, seed):
     system = meshed_system(seed, 4, 40)
-    optimum = solve(system, "discrete", SolverSettings(engine="linopy", gap=0)).cost_eur
+    linopy = SolverSettings(engine="linopy", gap=0)
+    optimum = solve(system, "discrete", linopy, with_ranges=False).cost_eur
     monkeypatch.setattr(search, "_SMALL_ENTRIES", 0)
     solution = solve(system, "discrete", EXACT)
     assert (solution.cost_eur, solution.bound_eur) == pytest.approx((optimum, optimum), rel=1e-7)
@@ -120,7 +128,7 @@ def test_search_through_growing_pieces_finds_the_optimum(monkeypatch, seed):
 
 def test_time_limit_returns_a_plan_with_its_true_gap():
     system = random_system(0, zones=4)
-    optimum = solve(system, "discrete", EXACT).cost_eur
+    optimum = solve(system, "discrete", EXACT, with_ranges=False).cost_eur
     hurried = solve(system, "discrete", EXACT.model_copy(update={"time_limit": 1e-9}))
     assert hurried.status == "time_limit"
     assert hurried.bound_eur < 0.999 * optimum < hurried.cost_eur
