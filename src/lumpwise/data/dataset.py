@@ -53,10 +53,12 @@ class Year:
         for name in ALL_SERIES:
             frame = getattr(self, name)
             if frame is None or (name != "demand" and frame.columns.empty):
-                frame = pd.DataFrame(index=self.demand.index)
-            elif "time" in frame:
-                frame = frame.set_index("time")
-            object.__setattr__(self, name, frame.rename_axis(index="time", columns=None))
+                frame = pd.DataFrame(np.empty((len(self.demand), 0)), self.demand.index)
+            else:
+                frame = frame.set_index("time") if "time" in frame else frame.copy(deep=False)
+            if frame.index.name != "time" or frame.columns.name is not None:
+                frame = frame.rename_axis(index="time", columns=None)
+            object.__setattr__(self, name, frame)
 
     @property
     def hours(self) -> NDArray[np.float64]:

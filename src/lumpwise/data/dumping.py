@@ -3,6 +3,7 @@
 import numpy as np
 
 from lumpwise.data.names import BORDER_AGENTS, some
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import System, sum_by_zone
 
 
@@ -12,7 +13,8 @@ def paid_dumping(system: System) -> list[str]:
     Surplus is dumped for free, so such a plant always runs in full and prices never fall below 0.
     Up to the zone's demand that is also the optimum of a model without dumping.
     """
-    is_paid = (system.marginal_cost < 0) & ~system.plant_technology.isin(BORDER_AGENTS)
+    given = raw(system)
+    is_paid = (given.marginal_cost < 0) & ~np.isin(given.plant_technology, BORDER_AGENTS)
     if not is_paid.any():
         return []
     greatest_mw = system.availability * (system.capacity_mw + system.max_build_mw)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from lumpwise.data.steps import Floats
 from lumpwise.data.tabular.clock import spelt
+from lumpwise.model.arrays import RawArrays, raw
 from lumpwise.model.system import System
 
 _RELATIVE_TOL = 1e-9
@@ -15,20 +16,17 @@ def unreachable_levels(system: System) -> list[str]:
 
     Spilling is free, so a highest level can always be met. Power to charge is taken to be there.
     """
-    is_bound = (
-        (system.min_level > 0).any("time")
-        | (system.max_level < 1).any("time")
-        | (system.standing_loss > 0)
-    )
-    chosen = np.flatnonzero(is_bound.values & (system.energy_mwh.values > 0))
-    return [problem for index in chosen if (problem := _problem(system.isel(storage=index)))]
+    given = raw(system)
+    is_bound = ((given.min_level > 0) | (given.max_level < 1)).any(axis=0)
+    chosen = np.flatnonzero((is_bound | (given.standing_loss > 0)) & (given.energy_mwh > 0))
+    return [problem for index in chosen if (problem := _problem(raw(system.isel(storage=index))))]
 
 
-def _problem(storage: System) -> str | None:
-    hours, energy = storage.hours.values, float(storage.energy_mwh)
+def _problem(storage: RawArrays) -> str | None:
+    hours, energy = storage.hours, float(storage.energy_mwh)
     kept = (1 - float(storage.standing_loss)) ** hours
-    gain = hours * (storage.inflow_mw.values + float(storage.efficiency * storage.max_charge_mw))
-    least, most = storage.min_level.values * energy, storage.max_level.values * energy
+    gain = hours * (storage.inflow_mw + float(storage.efficiency * storage.max_charge_mw))
+    least, most = storage.min_level * energy, storage.max_level * energy
     start = float(storage.initial_mwh)
     if storage.cyclic:
         # The year maps a start x to min(a, b x + c). Its greatest fixed point is the best start.
@@ -42,7 +40,7 @@ def _problem(storage: System) -> str | None:
         step = short[0]
         place = (
             f"min_level: {label} must hold {least[step] / energy:.4g} of its energy_mwh after the "
-            f"step at {spelt(pd.Timestamp(storage.time.values[step]))}"
+            f"step at {spelt(pd.Timestamp(storage.time[step]))}"
         )
         if least[step] > most[step]:
             return f"{place}, above its max_level of {most[step] / energy:.4g}. Correct either."

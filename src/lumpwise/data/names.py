@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 BORDER_AGENTS = ("border market", "border offset")
 """The made-up technologies that stand for a neighbour whose price is fixed."""
@@ -13,7 +14,10 @@ _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\
 
 def tidy(name: object) -> str:
     """A name without invisible characters, and with single spaces inside it only."""
-    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", str(name))).split())
+    text = str(name)
+    if not (text.isascii() and text.isprintable()):
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text))
+    return " ".join(text.split())
 
 
 def name_key(name: object) -> str:
@@ -23,7 +27,12 @@ def name_key(name: object) -> str:
 
 def header_key(name: object) -> str:
     """What two spellings of one column or table have in common: `Capacity (MW)`, `capacity_mw`."""
-    return re.sub(r"[\W_]", "", name_key(name))
+    return _header_key(str(name))
+
+
+@lru_cache(maxsize=4096)  # each heading and file name is compared with every known one
+def _header_key(text: str) -> str:
+    return re.sub(r"[\W_]", "", name_key(text))
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -15,6 +15,7 @@ from lumpwise.data.changes.idle import idle_changes
 from lumpwise.data.changes.merging import merge_zones
 from lumpwise.data.changes.settings import ValueChanges
 from lumpwise.data.changes.values import change_values
+from lumpwise.data.columns import TEXT, Arrays, filled
 from lumpwise.data.dataset import Dataset
 from lumpwise.data.dumping import paid_dumping
 from lumpwise.data.flow_based.assembly import with_flow_based
@@ -126,14 +127,14 @@ def _as_studied(
 
 
 def _with_voll(dataset: Dataset, voll: float, warnings: list[str]) -> Dataset:
-    zones = dataset.zones
-    own_voll = zones.zone[zones.voll.notna() & (zones.voll != voll)]
+    zones = Arrays(dataset.zones)
+    own_voll = zones.zone[~np.isnan(zones.voll) & (zones.voll != voll)]
     if len(own_voll) and voll != SystemSettings().voll:
         warnings.append(
             f"voll: {voll:g} does not apply in {some(own_voll)}, which the dataset gives "
             "a voll of their own."
         )
-    return replace(dataset, zones=zones.assign(voll=zones.voll.fillna(voll)))
+    return replace(dataset, zones=dataset.zones.assign(voll=filled(zones.voll, voll)))
 
 
 def _with_kinds(dataset: Dataset) -> Dataset:
@@ -141,17 +142,19 @@ def _with_kinds(dataset: Dataset) -> Dataset:
     tables: dict[str, Any] = {}
     for name in COMPONENTS:
         table = getattr(dataset, name)
-        tables[name] = table.assign(kind=np.where(table.max_build_mw > 0, "new", "existing"))
+        kinds = np.where(Arrays(table).max_build_mw > 0, "new", "existing")
+        tables[name] = table.assign(kind=pd.array(kinds.tolist(), TEXT))
     return replace(dataset, **tables)
 
 
 def _without_target_years(
     dataset: Dataset, source: Dataset, settings: SystemSettings, warnings: list[str]
 ) -> Dataset:
-    plants = dataset.plants
-    unused = [f"the plants' {column}" for column in PATH_DEFAULTS if plants[column].notna().any()]
+    plants = Arrays(dataset.plants)
+    given = [column for column in PATH_DEFAULTS if not np.isnan(plants[column]).all()]
+    unused = [f"the plants' {column}" for column in given]
     unused += [f"the dataset's target_years/{year}" for year in source.target_years]
     unused += [f"changes.target_years.{year}" for year in settings.changes.target_years]
     if unused:
         warnings.append(f"The study has no target_years, so it does not use {some(unused)}.")
-    return replace(dataset, plants=plants.assign(**dict.fromkeys(PATH_DEFAULTS, np.nan)))
+    return replace(dataset, plants=dataset.plants.assign(**dict.fromkeys(given, np.nan)))

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from lumpwise.data.columns import listed, rows_where
 from lumpwise.data.dataset import Dataset
 from lumpwise.data.layout import TABLES
 from lumpwise.data.names import name_key, suggestion
@@ -24,8 +27,10 @@ def find_zones(dataset: Dataset, wanted: Sequence[str], key: str) -> list[str]:
 
 def keep_zones(dataset: Dataset, zones: Sequence[str]) -> Dataset:
     """The components that lie wholly in `zones`. Series keep their columns, which go unused."""
+    kept = set(zones)
     tables: dict[str, Any] = {}
     for name in TABLES:
         table = getattr(dataset, name)
-        tables[name] = table[table[list(zone_columns(table))].isin(zones).all(axis=1)]
+        ends = zip(*(listed(table[column]) for column in zone_columns(table)), strict=True)
+        tables[name] = rows_where(table, np.array([kept.issuperset(row) for row in ends], bool))
     return replace(dataset, **tables)

@@ -1,10 +1,13 @@
 """The columns of a dataset's tables, declared once for validation, defaults and the docs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 import pandera.pandas as pa
 
+from lumpwise.data.columns import TEXT, Arrays, filled
 from lumpwise.data.dataset import Dataset
 from lumpwise.data.rows import combine_links, labels, zone_columns
 from lumpwise.data.tabular.table import with_defaults
@@ -208,9 +211,16 @@ def size_columns(table: str) -> list[str]:
 def complete(dataset: Dataset) -> Dataset:
     """A dataset in which every optional table and column is present, and links are combined."""
     tables: dict[str, Any] = {
-        name: with_defaults(getattr(dataset, name), schema).reset_index(drop=True)
+        name: with_defaults(getattr(dataset, name), schema)
         for name, schema in TABLE_SCHEMAS.items()
     }
-    tables["zones"]["country"] = tables["zones"].country.fillna(tables["zones"].zone)
     tables["links"] = combine_links(tables["links"])
-    return replace(dataset, **tables)
+    return replace(dataset, **renumbered(tables))
+
+
+def renumbered(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """Tables that have all their columns, with rows from 0 on and a country for each zone."""
+    tables = {name: tables[name].reset_index(drop=True) for name in TABLE_SCHEMAS}
+    zones = Arrays(tables["zones"])
+    tables["zones"]["country"] = pd.array(filled(zones.country, zones.zone), TEXT)
+    return tables

@@ -1,19 +1,21 @@
 """Check a dataset's tables, each against its schema and all against each other."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from lumpwise.data.columns import TEXT, listed, rows_where
 from lumpwise.data.dataset import About, Dataset, Year
 from lumpwise.data.flow_based.table import check_flow_based
 from lumpwise.data.layout import ALL_SERIES, FLOW_BASED, TABLES
 from lumpwise.data.names import name_key, some, suggestion
 from lumpwise.data.row_rules import check_labels, check_rows, warn_of_one_way_links
-from lumpwise.data.rows import combine_links, is_two_way_in_place, zone_columns
-from lumpwise.data.schema import TABLE_SCHEMAS, complete
+from lumpwise.data.rows import combine_links, has_cells, is_two_way_in_place, zone_columns
+from lumpwise.data.schema import TABLE_SCHEMAS, renumbered
 from lumpwise.data.tabular.cells import Source
 from lumpwise.data.tabular.findings import Findings, shown
 from lumpwise.data.tabular.table import check_table, with_defaults
@@ -138,9 +140,8 @@ def assemble(
     warnings = (*_gathered(reviews, "warnings"), *_unequal_years(years[None]))
 
     def dataset(key: int | None) -> Dataset:
-        frames: dict[str, Any] = {name: tables[key][name] for name in (*TABLES, FLOW_BASED)}
-        about = versions[key].about
-        return complete(Dataset(**frames, years=years[key], about=about, warnings=warnings))
+        frames = renumbered(tables[key]) | {FLOW_BASED: tables[key][FLOW_BASED]}
+        return Dataset(**frames, years=years[key], about=versions[key].about, warnings=warnings)
 
     target_years = {key: dataset(key) for key in versions if key is not None}
     return replace(dataset(None), target_years=target_years)
@@ -173,7 +174,8 @@ def _check_tables(sources: Mapping[str, Named], review: Review) -> Tables:
         if not isinstance(sources["links"][1], pd.DataFrame):
             warn_of_one_way_links(readable["links"], findings["links"])
         tables["links"] = combine_links(readable["links"])
-        two_way = readable["links"].loc[is_two_way_in_place]
+        if (is_two_way := is_two_way_in_place(readable["links"])).any():
+            two_way = readable["links"][is_two_way]
     known = {n: None if n in review.unread else _labelled(n, tables[n]) for n in TABLES}
     domains = None if FLOW_BASED in review.unread else pd.DataFrame()
     if FLOW_BASED in sources:
@@ -187,10 +189,11 @@ def _check_tables(sources: Mapping[str, Named], review: Review) -> Tables:
 
 
 def _labelled(name: str, table: pd.DataFrame | None) -> pd.DataFrame | None:
-    if table is None:
-        return None
-    rows = table.dropna(subset=[*zone_columns(table), *{"technology"}.intersection(table)])
-    return None if rows.empty and (len(table) or name == "zones") else rows
+    if table is None or table.empty:
+        return None if name == "zones" else table
+    needed = [*zone_columns(table), *(["technology"] if "technology" in table else [])]
+    rows = rows_where(table, has_cells(table, needed))
+    return None if rows.empty else rows
 
 
 def _check_together(tables: dict[str, pd.DataFrame], findings: Mapping[str, Findings]) -> None:
@@ -200,13 +203,12 @@ def _check_together(tables: dict[str, pd.DataFrame], findings: Mapping[str, Find
         zones = tables["zones"]
         if zones.empty:
             findings["zones"].refuse("has no rows.")
-        zones["zone"] = zones.zone.mask(
-            zones.zone.str.fullmatch(_ENTSOE_CODE), zones.zone.str.upper()
+        zones["zone"] = _respelt(
+            zones.zone, lambda x: x.upper() if _ENTSOE_CODE.fullmatch(x) else x
         )
-        zones["country"] = _one_spelling(
-            zones.country.mask(zones.country.str.len() == 2, zones.country.str.upper()), {}
-        )
-        if known := list(zones.zone.dropna()):
+        countries = _respelt(zones.country, lambda x: x.upper() if len(x) == 2 else x)
+        zones["country"] = _one_spelling(countries, {})
+        if known := list(filter(pd.notna, listed(zones.zone))):
             for name in components:
                 for column in zone_columns(tables[name]):
                     tables[name][column] = known_zones(tables[name][column], known, findings[name])
@@ -218,24 +220,31 @@ def _check_together(tables: dict[str, pd.DataFrame], findings: Mapping[str, Find
         plants = tables["plants"]
         if plants.empty and not any((tables[n].max_build_mw > 0).any() for n in components):
             findings["plants"].warn("has no rows, so there is nothing to build or retire.")
-        plants["max_retire_mw"] = plants.max_retire_mw.clip(upper=plants.capacity_mw)
+        retire, capacity = plants.max_retire_mw.to_numpy(), plants.capacity_mw.to_numpy()
+        plants["max_retire_mw"] = np.where(retire > capacity, capacity, retire)
     check_labels(tables, findings)
 
 
+def _respelt(names: pd.Series, spelling: Callable[[str], str]) -> pd.Series:
+    written = listed(names)
+    spelt = [spelling(name) if isinstance(name, str) else name for name in written]
+    return names if spelt == written else pd.Series(spelt, names.index, TEXT, names.name)
+
+
 def _one_spelling(names: pd.Series, first: dict[str, str]) -> pd.Series:
-    spelt = names.map(lambda name: first.setdefault(name_key(name), name), na_action="ignore")
-    return spelt.astype("str")
+    return _respelt(names, lambda name: first.setdefault(name_key(name), name))
 
 
 def known_zones(column: pd.Series, known: list[str], findings: Findings) -> pd.Series:
     """A column of zones in the spelling of `known`. Any other zone is refused."""
     spelling = {name_key(zone): zone for zone in reversed(known)}
-    zones = column.map(lambda zone: spelling.get(name_key(zone)), na_action="ignore").astype("str")
-    findings.refuse_cells(
-        zones.isna() & column.notna(),
-        lambda row, _: f"unknown zone {shown(column[row])}.{suggestion(column[row], known)}",
-    )
-    return zones.fillna(column)
+    zones = _respelt(column, lambda zone: spelling.get(name_key(zone), zone))
+    if unknown := set(filter(pd.notna, listed(zones))).difference(known):
+        findings.refuse_cells(
+            zones.isin(unknown),
+            lambda row, _: f"unknown zone {shown(column[row])}.{suggestion(column[row], known)}",
+        )
+    return zones
 
 
 def _unequal_years(years: Mapping[int, Year]) -> list[str]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from lumpwise.data.columns import columns_at
 from lumpwise.data.dataset import Year
 from lumpwise.data.flow_based.table import DOMAIN_NAME, domain_names
 from lumpwise.data.layout import DOMAIN_SERIES, FLOW_BASED, LEVELS
@@ -22,7 +24,8 @@ from lumpwise.data.tabular.series import LEAP_YEAR_HOURS, Series, check_series
 Tables = Mapping[str, pd.DataFrame | None]
 """A dataset's tables, with None for one whose labels could not be read."""
 TWO_WAY_LINKS = "two_way_links"
-"""Among `Tables`, the links in place that go `both_ways`, before they became two rows each."""
+"""Among `Tables`, the links in place that go `both_ways`, before they became two rows each.
+None if there are none."""
 
 
 class SeriesReader:
@@ -98,12 +101,10 @@ def _for_rows(series: Series, names: list[str] | None) -> Series:
     """The columns that these names have, under each spelling that the tables use."""
     if names is None:
         return series
-    written = {name_key(column): column for column in series.values}
-    order = {column: position for position, column in enumerate(series.values)}
+    written = {name_key(column): at for at, column in enumerate(series.values.columns.tolist())}
     pairs = [(name, written[name_key(name)]) for name in names if name_key(name) in written]
-    sources = dict(sorted(pairs, key=lambda pair: order[pair[1]]))
-    values = series.values[list(sources.values())].set_axis(list(sources), axis=1)
-    return replace(series, values=values)
+    sources = dict(sorted(pairs, key=lambda pair: pair[1]))
+    return replace(series, values=columns_at(series.values, list(sources.values()), list(sources)))
 
 
 def _in_both_directions(availability: Series, tables: Tables) -> Series:
@@ -177,7 +178,7 @@ def _refuse_candidate_columns(
         if name not in series or (rows := tables[table]) is None:
             continue
         values = series[name].values
-        for label in labels(rows[rows.max_build_mw > 0]):
+        for label in compress(labels(rows), rows.max_build_mw.to_numpy() > 0):
             if label in values and (values[label].dropna() != allowed).any():
                 findings[name].refuse(
                     f"is for a candidate. {reason} If the column is meant for other rows, give "
@@ -194,8 +195,7 @@ def _own_hours(series: Series, findings: Findings) -> Floats | None:
     before = len(findings.problems)
     if series.hours is None:
         hours = infer_hours(series.times, findings)
-    elif series.hours.between(0, LEAP_YEAR_HOURS, inclusive="right").all():
-        hours = series.hours.to_numpy()
+    elif ((hours := series.hours.to_numpy()) > 0).all() and (hours <= LEAP_YEAR_HOURS).all():
         check_hours(series.times, hours, findings)
     else:
         return None
@@ -252,7 +252,7 @@ def _on_rows_of(
     times = other.times
     if demand.utc_offset is not None and other.utc_offset is not None:
         times = times + (demand.utc_offset - other.utc_offset)
-    if not other.lost_rows and np.array_equal(times, demand.times):
+    if not other.lost_rows and np.array_equal(times.to_numpy(), demand.times.to_numpy()):
         if other.hours is not None:
             findings.refuse_cells(
                 (other.hours - hours).abs() > 1e-6, lambda *_: "differs from the hours of demand."

@@ -18,7 +18,9 @@ from lumpwise.data.dataset import Dataset, Year
 from lumpwise.data.names import BORDER_AGENTS, some
 from lumpwise.data.region import keep_zones
 from lumpwise.data.rows import group_labels, in_each_direction, labels, reversed_links
+from lumpwise.data.schema import TABLE_SCHEMAS
 from lumpwise.data.steps import Floats
+from lumpwise.data.tabular.table import with_defaults
 from lumpwise.errors import InputError
 
 
@@ -26,7 +28,9 @@ def cut_region(
     dataset: Dataset, zones: Sequence[str], changes: Changes, warnings: list[str]
 ) -> Dataset:
     """The study's zones with their fixed flows and priced neighbours."""
-    links = dataset.links
+    links, region = dataset.links, keep_zones(dataset, zones)
+    if len(region.links) == len(links) and not (changes.border_flows_mw or changes.border_prices):
+        return region
     crossing = links[links.from_zone.isin(zones) != links.to_zone.isin(zones)]
     beyond = crossing.to_zone.where(crossing.from_zone.isin(zones), crossing.from_zone)
     flows, prices = _border_terms(crossing, list(beyond.unique()), changes)
@@ -45,7 +49,6 @@ def cut_region(
             for label, size, new in zip(labels(dropped), sizes, is_new[dropped.index], strict=True)
         )
         warnings.append(f"Links to zones outside the study are dropped: {listed}.")
-    region = keep_zones(dataset, zones)
     if flows:
         region = _with_fixed_flows(region, crossing[is_fixed], flows, warnings)
     if prices:
@@ -79,6 +82,12 @@ def _border_terms(
     if problems:
         raise InputError(problems)
     return flows, prices
+
+
+def _with_rows(region: Dataset, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """One of the region's tables, and after it these rows with their defaults."""
+    rows = with_defaults(rows, TABLE_SCHEMAS[name])
+    return pd.concat([getattr(region, name), rows], ignore_index=True)
 
 
 def _link_mw(year: Year, links: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +142,7 @@ def _with_fixed_flows(
     )
     return replace(
         region,
-        renewables=pd.concat([region.renewables, imports], ignore_index=True),
+        renewables=_with_rows(region, "renewables", imports),
         years={number: traded(year) for number, year in region.years.items()},
     )
 
@@ -171,10 +180,7 @@ def _with_markets(
     # Their demand is never shed in place of being supplied.
     neighbours = neighbours.assign(voll=np.maximum(neighbours.voll, 2 * price))
     added = {"zones": neighbours, "links": links, "demand_response": suppliers}
-    tables: dict[str, Any] = {
-        name: pd.concat([getattr(region, name), rows], ignore_index=True)
-        for name, rows in added.items()
-    }
+    tables: dict[str, Any] = {name: _with_rows(region, name, rows) for name, rows in added.items()}
     demand_mw = dict(zip(names, 2 * base_mw, strict=True))
     years = {
         number: replace(year, demand=year.demand.assign(**demand_mw))

@@ -68,22 +68,25 @@ def _applied_to_each(
 def _changed_columns(
     dataset: Dataset, changes: ValueChanges, root: str
 ) -> Iterator[tuple[str, str, pd.DataFrame, Mapping[str, Any]]]:
-    yield f"{root}.demand_scale", "", dataset.zones, changes.demand_scale
+    if changes.demand_scale:
+        yield f"{root}.demand_scale", "", dataset.zones, changes.demand_scale
     for name in COMPONENTS:
         table, wanted = getattr(dataset, name), getattr(changes, name, {})
         for column in table if wanted else []:
             values = {key: getattr(change, column, None) for key, change in wanted.items()}
-            given = {key: value for key, value in values.items() if value is not None}
-            yield f"{root}.{name}, {column}", column, table, given
+            if given := {key: value for key, value in values.items() if value is not None}:
+                yield f"{root}.{name}, {column}", column, table, given
 
 
 def _unpriced_fuels(dataset: Dataset, changes: ValueChanges, root: str) -> list[str]:
     """`natural gas` beside `gas` may be meant as the same fuel."""
+    if not changes.fuel_eur_per_mwh:
+        return []
     stated = set(map(name_key, dataset.about.fuel_eur_per_mwh))
     unpriced = [
         fuel for fuel in dataset.plants.fuel.dropna().unique() if name_key(fuel) not in stated
     ]
-    if not (changes.fuel_eur_per_mwh and unpriced):
+    if not unpriced:
         return []
     return [
         f"{root}.fuel_eur_per_mwh: plants that burn {some(map(repr, unpriced))} keep their "

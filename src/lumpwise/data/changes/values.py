@@ -9,6 +9,7 @@ import pandas as pd
 
 from lumpwise.data.changes.matching import choose, choose_rows, matches, unmatched
 from lumpwise.data.changes.settings import Adjustment, ValueChanges
+from lumpwise.data.columns import columns_named
 from lumpwise.data.dataset import Dataset, Year
 from lumpwise.data.layout import COMPONENTS
 from lumpwise.data.names import name_key, some
@@ -116,7 +117,9 @@ def _change_table(dataset: Dataset, name: str, plan: Plan, problems: list[str]) 
                 table.at[row, column] = min(table.at[row, column], capacity)
 
     findings, schema = Findings(f"changes.{name}"), TABLE_SCHEMAS[name]
-    checked = check_table(table[list(schema.columns)].set_axis(names), schema, findings)
+    checked = check_table(
+        columns_named(table, list(schema.columns)).set_axis(names), schema, findings
+    )
     if checked is not None:
         check_rows(name, checked, findings)
         _refuse_candidates_with_series(dataset, name, checked, findings)
@@ -141,6 +144,8 @@ def _refuse_candidates_with_series(
 
 
 def _scale_demand(dataset: Dataset, scales: Mapping[str, float], problems: list[str]) -> Dataset:
+    if not scales:
+        return dataset
     zones = labels(dataset.zones)
     chosen = choose(scales, zones, "changes.demand_scale", problems)
     factors = {zones[row]: scales[key] for row, key in chosen.items()}

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from lumpwise.data.columns import TEXT, columns_at, listed
 from lumpwise.data.names import header_key, name_key, nearest, some, suggestion, tidy
 from lumpwise.data.tabular.findings import Findings, shown
 from lumpwise.data.tabular.limits import UnreadableError, check_bytes, check_shape
@@ -85,9 +86,10 @@ def _typed_cells(frame: pd.DataFrame) -> Cells:
         if not set(index.names) & set(frame.columns):
             frame = pd.concat([index.to_frame(index=False), frame.reset_index(drop=True)], axis=1)
     check_shape(*frame.shape)
+    frame = frame.set_axis(pd.Index(map(tidy, frame.columns.tolist()), TEXT), axis=1)
     if not (pd.api.types.is_string_dtype(frame.index) and frame.index.is_unique):
-        frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return Cells(frame.set_axis([tidy(name) for name in frame.columns], axis=1))
+        frame.index = pd.RangeIndex(1, len(frame) + 1)
+    return Cells(frame)
 
 
 def _under_header(
@@ -117,13 +119,14 @@ def _under_header(
             findings.refuse("looks like data, but stands above the header.", number)
 
     body = _even_rows(chain(top[position + 1 :], rows), position + 2, width, is_text, findings)
-    dtype = "str" if is_text else object
-    batches = []
+    dtype = TEXT if is_text else object
+    headings, batches = pd.Index(header[:width], TEXT), []
     # In batches, since Arrow's strings take a fraction of the memory of Python's.
     while batch := dict(islice(body, _CELLS_A_BATCH // width + 1)):
-        batches.append(pd.DataFrame(list(batch.values()), list(batch), dtype=dtype))
-    frame = pd.concat(batches) if batches else pd.DataFrame(columns=range(width), dtype=dtype)
-    return Cells(frame.set_axis(header[:width], axis=1), position + 1)
+        batches.append(pd.DataFrame(list(batch.values()), list(batch), headings, dtype))
+    if not batches:
+        return Cells(pd.DataFrame(columns=headings, dtype=dtype), position + 1)
+    return Cells(pd.concat(batches) if len(batches) > 1 else batches[0], position + 1)
 
 
 def _even_rows(
@@ -161,13 +164,17 @@ def _filled(row: Sequence[Any]) -> list[Any]:
 
 def as_text(column: pd.Series) -> pd.Series:
     """Tidy text, missing where blank. A spreadsheet's 1.0 is the name `1`."""
+    return pd.Series(texts_of(column), column.index, TEXT, column.name)
+
+
+def texts_of(column: pd.Series) -> list[str | None]:
+    """The cells of `as_text`, with None for a blank."""
 
     def text(cell: object) -> str | None:
         return tidy(int(cell) if isinstance(cell, float) and cell.is_integer() else cell) or None
 
-    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
-    texts = [None if is_blank else text(cell) for cell, is_blank in cells]
-    return pd.Series(texts, column.index, "str", column.name)
+    cells = zip(listed(column), pd.isna(column.array).tolist(), strict=True)
+    return [None if is_blank else text(cell) for cell, is_blank in cells]
 
 
 def name_columns(
@@ -175,7 +182,7 @@ def name_columns(
 ) -> pd.DataFrame:
     """The columns that `find` gives a name of `known`. Others are refused, unless mere remarks."""
     positions: dict[str, int] = {}
-    for position, heading in enumerate(cells.frame.columns):
+    for position, heading in enumerate(cells.frame.columns.tolist()):
         name = find(heading)
         if name is None:
             if not _is_remark(heading, position, cells.frame.iloc[:, position]):
@@ -187,7 +194,7 @@ def name_columns(
             findings.refuse(f"is a second column for {name}.", cells.header_row, heading)
         else:
             positions[name] = position
-    return cells.frame.iloc[:, list(positions.values())].set_axis(list(positions), axis=1)
+    return columns_at(cells.frame, list(positions.values()), list(positions))
 
 
 def _hint(heading: str, known: Sequence[str]) -> str:

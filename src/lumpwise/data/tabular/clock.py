@@ -14,10 +14,13 @@ _LEAST_RUN = 24
 
 def on_change_night(times: pd.Series, *months: int) -> pd.Series:
     """Times in the small hours of the last Sunday of a month, when Europe changes its clocks."""
-    date = times.array
-    last_sunday = (date.day_of_week == 6) & (date.day + 7 > date.days_in_month)
-    small_hours = (date.hour >= 1) & (date.hour <= 4)
-    return pd.Series(np.isin(date.month, months) & last_sunday & small_hours, times.index)
+    stamps = times.to_numpy()
+    day, month = stamps.astype("M8[D]"), stamps.astype("M8[M]")
+    # Days count from Thursday, 1 January 1970.
+    last_sunday = (day.astype(np.int64) % 7 == 3) & (day + np.timedelta64(7, "D") >= month + 1)
+    small_hours = (stamps - day >= np.timedelta64(1, "h")) & (stamps - day < np.timedelta64(5, "h"))
+    in_months = np.isin(month.astype(np.int64) % 12 + 1, months)
+    return pd.Series(in_months & last_sunday & small_hours, times.index)
 
 
 def undo_clock_changes(times: pd.Series, findings: Findings) -> pd.Series:
@@ -73,6 +76,8 @@ def refuse_repeats(times: pd.Series, findings: Findings) -> None:
 def hours_between(times: pd.Series) -> Floats:
     """Hours from each start to the next, not counting a 29 February that is left out whole."""
     hours = np.diff(times.to_numpy()) / np.timedelta64(1, "h")
+    if not (hours > 24).any():
+        return hours
     days = (times.dt.month * 100 + times.dt.day).to_numpy()
     skips = (days[:-1] == 228) & (days[1:] == 301) & times.dt.is_leap_year.to_numpy()[1:]
     return hours - 24 * skips

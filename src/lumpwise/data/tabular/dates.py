@@ -41,7 +41,7 @@ def read_times(column: pd.Series, findings: Findings) -> tuple[pd.Series, pd.Tim
 
     Times that state offsets are all put on the clock of the earliest.
     """
-    offsets = pd.Series(pd.NaT, column.index, "m8[us]")
+    offsets = None
     if column.dtype.kind == "M":
         times = column.dt.tz_localize(None)
         if column.dt.tz is not None:
@@ -53,22 +53,32 @@ def read_times(column: pd.Series, findings: Findings) -> tuple[pd.Series, pd.Tim
             times = _from_numbers(numbers, text)
         else:
             times, offsets = _from_text(text, findings)
-    times = times.where(times.between(*_YEARS)).dt.round("s").astype("M8[us]")
+    times = _whole_seconds(times)
 
     def not_a_time(row: Hashable, _: str) -> str:
         cell = as_text(column.loc[[row]]).iloc[0]
         problem = "has no value" if pd.isna(cell) else f"{shown(cell)} is not a time"
         return f"{problem}. Write it as 2025-01-31 14:00."
 
-    findings.refuse_cells(times.isna().rename("time"), not_a_time)
-    offsets = offsets.where(times.notna())
-    if offsets.isna().all():
+    if times.hasnans:
+        findings.refuse_cells(times.isna().rename("time"), not_a_time)
+    if offsets is None or (offsets := offsets.where(times.notna())).isna().all():
         return times, None
     findings.refuse_cells(
         offsets.isna().rename("time"), lambda *_: "has no offset from UTC, though other rows do."
     )
     offset = offsets[(times - offsets).idxmin()]
     return times - offsets + offset, offset
+
+
+def _whole_seconds(times: pd.Series) -> pd.Series:
+    """Rounded times, missing outside `_YEARS`."""
+    stamps = times.to_numpy()
+    if stamps.dtype.kind == "M" and len(stamps):
+        seconds = stamps.astype("M8[s]")
+        if (seconds == stamps).all() and _YEARS[0] <= seconds.min() <= seconds.max() <= _YEARS[1]:
+            return pd.Series(seconds.astype("M8[us]"), times.index, name=times.name)
+    return times.where(times.between(*_YEARS)).dt.round("s").astype("M8[us]")
 
 
 def _plain_times(column: pd.Series) -> pd.Series | None:
@@ -169,7 +179,8 @@ def _parse_dates(words: pd.Series, patterns: list[str]) -> pd.Series:
     days = pd.Series(pd.NaT, words.index, "M8[us]")
     # pandas reads `today` and `now` under any pattern.
     words = words.where(words.str.contains(r"\d"))
+    has_names = any(map(str.isalpha, "".join(words.dropna())))
     for pattern in patterns:
-        if days.hasnans:
+        if days.hasnans and (has_names or "%b" not in pattern.lower()):
             days = days.fillna(pd.to_datetime(words, format=pattern, errors="coerce"))
     return days

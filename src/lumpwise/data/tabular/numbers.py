@@ -19,6 +19,7 @@ LARGEST = 1e12
 
 
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_BLANK, _NO_TEXT = pa.scalar("", pa.large_string()), pa.scalar(None, pa.large_string())
 
 
 def read_numbers(
@@ -33,6 +34,44 @@ def read_numbers(
     `1.234` and `1,234` are read as the table's other numbers are written, and are refused if
     those do not tell.
     """
+    values = _plain_numbers(cells, point_is_decimal)
+    if values is None:
+        values = _written_numbers(cells, findings, point_is_decimal, shares)
+    if (huge := np.abs(values) > LARGEST).any():
+        values[huge] = np.nan
+        findings.refuse_cells(
+            pd.DataFrame(huge, cells.index, cells.columns),
+            lambda row, column: f"{shown(cells.at[row, column])} is beyond {LARGEST:g}.",
+        )
+    return pd.DataFrame(values, cells.index, cells.columns, copy=False)
+
+
+def _plain_numbers(cells: pd.DataFrame, point_is_decimal: bool) -> Floats | None:
+    """The usual case, where all cells are numbers already, or all are blank or like 1234.5."""
+    if all(dtype.kind in "fiu" for dtype in cells.dtypes):
+        return np.asfortranarray(cells.to_numpy(float, copy=True, na_value=np.nan))
+    if not point_is_decimal:
+        return None
+    values = np.empty(cells.shape, order="F")
+    for position, (_, column) in enumerate(cells.items()):
+        if not isinstance(column.dtype, pd.StringDtype):
+            return None
+        text = pa.array(column.array, pa.large_string())
+        try:
+            values[:, position] = _cast(text)
+        except pa.ArrowInvalid:
+            return None
+        # Arrow also reads `inf` and `nan`, which are to be refused.
+        missing = ~np.isfinite(values[:, position])
+        if missing.any() and any(text.filter(missing).to_pylist()):
+            return None
+    return values
+
+
+def _written_numbers(
+    cells: pd.DataFrame, findings: Findings, point_is_decimal: bool, shares: Collection[str]
+) -> Floats:
+    """The numbers in any spelling. Cells that hold none, or could be either of two, are refused."""
     values = np.full(cells.shape, np.nan, order="F")
     wrong = np.zeros(cells.shape, bool, order="F")
     unsure = np.zeros(cells.shape, bool, order="F")
@@ -42,9 +81,11 @@ def read_numbers(
         values[:, position], text = _split(column)
         if text is None:
             continue
-        filled = _mask(pc.not_equal(text, ""))
-        either_way = _mask(pc.match_substring_regex(text, _EITHER_WAY))
-        has_mark = _mask(pc.match_substring_regex(text, "[.,]"))
+        filled = _mask(pc.not_equal(text, _BLANK))
+        has_mark = _mask(pc.match_substring(text, ".")) | _mask(pc.match_substring(text, ","))
+        either_way = np.zeros(len(text), bool)
+        if has_mark.any():
+            either_way = _mask(pc.match_substring_regex(text, _EITHER_WAY))
         for mark in ".,":
             read = _parse(text, mark, name in shares)
             found = np.isfinite(read) & ~either_way
@@ -72,16 +113,13 @@ def read_numbers(
             f"Write {cell}0 for the first or {cell[:-4]}{cell[-3:]} for the second."
         )
 
-    huge = np.abs(values) > LARGEST
-    values[huge] = np.nan
     for marks, problem in [
         (wrong, lambda row, column: f"{shown(cells.at[row, column])} is not a number."),
         (unsure, two_readings),
-        (huge, lambda row, column: f"{shown(cells.at[row, column])} is beyond {LARGEST:g}."),
     ]:
         if marks.any():
             findings.refuse_cells(pd.DataFrame(marks, cells.index, cells.columns), problem)
-    return pd.DataFrame(values, cells.index, cells.columns, copy=False)
+    return values
 
 
 def _split(column: pd.Series) -> tuple[Floats | float, pa.Array | None]:
@@ -97,7 +135,7 @@ def _split(column: pd.Series) -> tuple[Floats | float, pa.Array | None]:
         values = column.where(is_number).to_numpy(float)
         column = column.mask(is_number).astype("str")
     text = pa.chunked_array(pa.array(column, pa.large_string())).combine_chunks()
-    text = text.fill_null("")
+    text = text.fill_null(_BLANK)
     if not _mask(pc.string_is_ascii(text)).all():
         # Full-width digits, no-break spaces and the typographer's minus; 10³ stays no number.
         text = pc.replace_substring_regex(text, r"\p{No}", "?")
@@ -109,13 +147,19 @@ def _parse(text: pa.Array, mark: str, percent: bool) -> Floats:
     """The numbers that are well formed with this decimal `mark`."""
     if mark == ".":
         with suppress(pa.ArrowInvalid):  # the usual case, at Arrow's speed
-            return pc.cast(text, pa.float64()).to_numpy()
+            return _cast(text)
     thousands = "[{} '\u2019]".format("," if mark == "." else ".")
     grouped = rf"[1-9]\d{{0,2}}({thousands}\d{{3}})+([{mark}]\d*)?"
     plain = rf"(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+{'| ?%' if percent else ''})?"
-    text = pc.if_else(pc.match_substring_regex(text, f"^[+-]?({plain}|{grouped})$"), text, None)
+    is_number = pc.match_substring_regex(text, f"^[+-]?({plain}|{grouped})$")
+    text = pc.if_else(is_number, text, _NO_TEXT)
     text = pc.replace_substring(pc.replace_substring_regex(text, thousands, ""), mark, ".")
-    text = pc.replace_substring(text, "%", "e-2")
+    return _cast(pc.replace_substring(text, "%", "e-2"))
+
+
+def _cast(text: pa.Array) -> Floats:
+    """Numbers written as 1234.5, and missing where blank. Any other text raises `ArrowInvalid`."""
+    text = pc.if_else(pc.equal(text, _BLANK), _NO_TEXT, text)
     return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
+from lumpwise.data.columns import columns_at, columns_named
 from lumpwise.data.names import header_key, name_key
 from lumpwise.data.tabular.cells import Cells, Source, as_text, load_cells, name_columns
 from lumpwise.data.tabular.clock import on_change_night, refuse_repeats, undo_clock_changes
@@ -74,7 +76,7 @@ def check_series(
     stamps = _stamps(written, cells, findings)
     texts = [] if is_number(column) else [name for name in known.values() if name in written]
     numbers = read_numbers(
-        written.drop(columns=["time", "date", "hour", *texts], errors="ignore"),
+        _without(written, {"time", "date", "hour", *texts}),
         findings,
         point_is_decimal=cells.point_is_decimal,
         shares=set(written) - {"hours"} if unit_of(column) == "share" else (),
@@ -93,19 +95,23 @@ def check_series(
     times, offset = (None, None) if stamps is None else read_times(stamps, findings)
     if times is not None and offset is None:
         # Some platforms keep an empty row for the hour that spring skips.
-        skipped = on_change_night(times, 3) & numbers.isna().all(axis=1)
+        skipped = np.isnan(numbers.to_numpy()).all(axis=1)
+        if skipped.any():
+            skipped &= on_change_night(times, 3).to_numpy()
         if skipped.any() and times[skipped].dt.hour.nunique() == 1 and len(numbers.columns):
             times, numbers = times[~skipped], numbers[~skipped]
         if zones and times.count():
             offset = offset_in(zones, times.min())
         times = undo_clock_changes(times, findings)
-    values = numbers.drop(columns="hours", errors="ignore")
+    values = _without(numbers, {"hours"})
     check_values(values, column, findings)
     if "hours" in numbers:
-        check_values(numbers[["hours"]], HOURS, findings)
+        check_values(columns_named(numbers, ["hours"]), HOURS, findings)
     series = Series(values, None, numbers.get("hours"), offset, cells.header_row, labels=labels)
     if times is None:
         return series
+    if times.is_monotonic_increasing and times.is_unique and not times.hasnans:
+        return replace(series, times=times)
     refuse_repeats(times.dropna(), findings)
     if times.hasnans:
         # The gap that an unreadable time leaves is no second problem.
@@ -118,12 +124,16 @@ def check_series(
     return replace(series, times=times)
 
 
+def _without(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    return columns_at(frame, [at for at, x in enumerate(frame.columns.tolist()) if x not in names])
+
+
 def _with_time_heading(cells: Cells, known: Collection[str]) -> tuple[Cells, set[str]]:
     """The cells with their times under a plain heading, and the zones that the heading named.
 
     Of several columns that give the same times on different clocks, the first is read.
     """
-    headings = list(cells.frame.columns)
+    headings = cells.frame.columns.tolist()
     plain = {_TIME_HEADINGS.get(header_key(name)) for name in headings}
     exported = dict.fromkeys(map(header_key, _EXPORTED_HEADINGS), "time")
     zones: set[str] = set()
@@ -140,7 +150,8 @@ def _with_time_heading(cells: Cells, known: Collection[str]) -> tuple[Cells, set
     # pandas writes an index that has no name as a first column without a heading.
     if not headings[0] and not plain & {"time", "date"}:
         headings[0] = "time"
-    return replace(cells, frame=cells.frame.set_axis(headings, axis=1).iloc[:, kept]), zones
+    frame = columns_at(cells.frame, kept, [headings[position] for position in kept])
+    return replace(cells, frame=frame), zones
 
 
 def _stamps(written: pd.DataFrame, cells: Cells, findings: Findings) -> pd.Series | None:

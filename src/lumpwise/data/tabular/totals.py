@@ -1,11 +1,15 @@
 """Find rows that only add up other rows, and would otherwise count their capacity twice."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from lumpwise.data.columns import filled
+from lumpwise.data.steps import Floats
 from lumpwise.data.tabular.findings import Findings
 
 # A word settles what one sum leaves open. Without one, the sums decide.
@@ -18,25 +22,31 @@ _DELETE = "Delete it: a total would count them twice."
 
 
 def check_totals(
-    numbers: pd.DataFrame, texts: pd.DataFrame, size: str, required: list[str], findings: Findings
-) -> pd.Index:
-    """Refuse and return each row that is plainly a total, and warn of one that may be.
+    rows: pd.Index,
+    numbers: Mapping[str, Floats],
+    texts: Mapping[str, Sequence[str | None]],
+    size: str,
+    required: list[str],
+    findings: Findings,
+) -> NDArray[np.bool_]:
+    """Refuse and mark each row that is plainly a total, and warn of one that may be.
 
     Its `size` is the sum of the other rows, or of a block of them. That is plain if the row also
     says so, leaves a `required` cell blank, or adds up three rows in a second column too.
     """
-    values, sizes = numbers.fillna(0).to_numpy(), numbers[size].fillna(0).to_numpy()
-    weighted = sizes * numbers["units"].fillna(1).to_numpy() if "units" in numbers else sizes
-    is_blank = pd.concat([numbers, texts], axis=1)[required].isna().any(axis=1).to_numpy()
+    sizes = filled(numbers[size], 0)
+    weighted = sizes * filled(numbers["units"], 1) if "units" in numbers else sizes
+    group = [text or "" for text in next(iter(texts.values()))]
+    cells: dict[str, Any] = {**numbers, **texts}
     is_part = np.ones(len(sizes), bool)
-    for position, parts, is_whole in _sums(sizes, weighted, texts, is_part):
-        row = numbers.index[position]
-        filled = values[position] != 0
-        matches = np.isclose(values[parts].sum(axis=0), values[position])[filled]
+    for position, parts, is_whole in _sums(sizes, weighted, group, is_part):
+        row, values = rows[position], filled(np.column_stack(list(numbers.values())), 0)
+        matches = np.isclose(values[parts].sum(axis=0), values[position])[values[position] != 0]
         count = np.count_nonzero(sizes[parts])
-        says_so = _TOTAL_WORD.search(" ".join(texts.iloc[position].dropna()))
-        found = f"its {size} is the sum of {_rows(numbers.index[parts])}"
-        if says_so or (count > 1 and is_blank[position]):
+        says_so = _TOTAL_WORD.search(" ".join(filter(None, (x[position] for x in texts.values()))))
+        is_blank = any(pd.isna(cells[name][position]) for name in required)
+        found = f"its {size} is the sum of {_rows(rows[parts])}"
+        if says_so or (count > 1 and is_blank):
             findings.refuse(f"{found}. {_DELETE}", row)
         elif count > 2 and len(matches) > 1 and matches.all():
             findings.refuse(
@@ -50,17 +60,16 @@ def check_totals(
             continue
         findings.broken_rows.add(row)
         is_part[position] = False
-    return numbers.index[~is_part]
+    return ~is_part
 
 
 def _sums(
-    sizes: np.ndarray, weighted: np.ndarray, texts: pd.DataFrame, is_part: np.ndarray
+    sizes: np.ndarray, weighted: np.ndarray, group: Sequence[str], is_part: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray, bool]]:
     """Each row whose size is a sum, the rows that it adds up, and whether those are all others.
 
-    A block runs from the last total, or from where the text of the first column began.
+    A block runs from the last total, or from where its `group`, the first text column, began.
     """
-    group = texts.iloc[:, 0].fillna("").to_numpy()
     # A total of figures with decimals may itself be rounded.
     slack = 0.5 if (sizes % 1).any() else 0.0
     last, after_total, run_start = len(sizes) - 1, 0, 0
@@ -75,8 +84,8 @@ def _sums(
         for index, block in enumerate(blocks if sizes[position] else []):
             parts = np.arange(len(sizes))[block][is_part[block]]
             parts = parts[parts != position]
-            totals = np.array([sizes[parts].sum(), weighted[parts].sum()])
-            if np.isclose(totals, sizes[position], rtol=1e-9, atol=slack).any():
+            miss = min(abs(each[parts].sum() - sizes[position]) for each in (sizes, weighted))
+            if miss <= slack + 1e-9 * abs(sizes[position]):
                 closes_block = is_end or group[position + 1] != group[position - 1]
                 if np.count_nonzero(sizes[parts]) > 1 and (closes_block or group[position] == ""):
                     yield position, parts, is_end and index == 0
@@ -89,7 +98,7 @@ def _rows(rows: pd.Index) -> str:
 
 def total_of_series(numbers: pd.DataFrame, stamps: pd.Series, findings: Findings) -> Hashable:
     """Refuse a first or last row that has no time and holds every column's sum, and return it."""
-    for row in dict.fromkeys(numbers.index[[0, -1]] if len(numbers) > 2 else []):
+    for row in dict.fromkeys([numbers.index[0], numbers.index[-1]] if len(numbers) > 2 else []):
         if not re.search(r"\d", str(stamps[row])) and numbers.loc[row].any():
             own = numbers.loc[row].dropna()
             if np.allclose(numbers.drop(row)[own.index].sum(), own, rtol=1e-3):
