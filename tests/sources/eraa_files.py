@@ -58,8 +58,8 @@ def write_hours(sheet, first_row, hours):
         sheet.write_row(first_row - 1 + hour, 0, [f"{hour // 24 + 1:02}.01.", hour % 24 + 1])
 
 
-def write_zone_sheets(path, means, years=YEARS, hours=HOURS):
-    """A mean of None leaves the sheet's years empty."""
+def write_zone_sheets(path, means, years=YEARS, hours=HOURS, **cells):
+    """A mean of None leaves the sheet's years empty. `cells` replace values in every sheet."""
     with xlsxwriter.Workbook(path) as book:
         book.add_worksheet("Read me").write("A1", "Made for tests")
         for zone, mean in means.items():
@@ -71,6 +71,8 @@ def write_zone_sheets(path, means, years=YEARS, hours=HOURS):
                 values = mean * shape(year, hours)
                 sheet.write_column(11, column, values)
                 sheet.write_formula(11, column, f"={values[0]}*1", None, values[0])
+            for cell, value in cells.items():
+                sheet.write(cell, value)
 
 
 def write_transfer_capacities(path, hvac=HVAC, hvdc=HVDC):

@@ -114,8 +114,8 @@ def test_workbooks_are_parsed_once_for_all_years(archives, cache, monkeypatch):
 @pytest.mark.parametrize("hours", [8760, 8784])
 def test_a_whole_year_is_read_without_29_february(tmp_path, hours):
     path = tmp_path / "demand.xlsx"
-    eraa_files.write_zone_sheets(path, {"DE00": 1.0}, [1984], hours)
-    edit(path, "DE00", **{f"C{12 + hours - 306 * 24}": 7})
+    first_of_march = f"C{12 + hours - 306 * 24}"
+    eraa_files.write_zone_sheets(path, {"DE00": 1.0}, [1984], hours, **{first_of_march: 7})
     demand_mw = eraa2021.read_zone_sheets(path)[1984].DE00
     assert len(demand_mw) == 8760
     assert demand_mw.idxmax() == 59 * 24

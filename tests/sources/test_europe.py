@@ -27,6 +27,16 @@ def europe(build):
     return validate_dataset(build())
 
 
+@pytest.fixture(scope="module")
+def without_reserves(build):
+    return build(reserves=False)
+
+
+@pytest.fixture(scope="module")
+def paper_inputs(genuine):
+    return read_paper_inputs(genuine)
+
+
 def test_it_agrees_with_the_benchmark_case_built_by_other_code(europe, shared):
     case = shared / "cases/europe-2025"
     hubs = {"ITCO", "PLE0", "PLI0"}
@@ -77,21 +87,20 @@ def test_each_borrowed_profile_is_listed(europe, genuine):
     assert not europe.about.synthetic
 
 
-def test_reserves_take_their_mw_in_every_hour(europe, build):
+def test_reserves_take_their_mw_in_every_hour(europe, without_reserves):
     def ready_mw(dataset, zone):
         plants = dataset.plants[dataset.plants.zone == zone]
         turbines_mw = dataset.storage[dataset.storage.zone == zone].discharge_mw.sum()
         shares = dataset.years[2009].availability[labels(plants)]
         return (shares @ plants.capacity_mw.to_numpy()).to_numpy(), turbines_mw
 
-    without = build(reserves=False)
     for zone, thermal_mw, hydro_mw in [
         ("DE00", 3573, 0),
         ("FR00", 1640, 1000),
         ("ITS1", 800.28, 0),
     ]:
         (before, turbines_before), (after, turbines_after) = (
-            ready_mw(without, zone),
+            ready_mw(without_reserves, zone),
             ready_mw(europe, zone),
         )
         assert before - after == approx(thermal_mw, abs=0.2)
@@ -171,7 +180,7 @@ def test_the_fleet_of_eraa_2023_keeps_its_totals(build, pemmdb):
     assert (battery.discharge_mw, battery.energy_mwh) == approx((152, 406.4), abs=0.1)
 
 
-def test_derating_removes_the_mw_that_eraa_2023_lists(scenario, pemmdb, europe, build):
+def test_derating_removes_the_mw_that_eraa_2023_lists(scenario, pemmdb, europe, without_reserves):
     zones = pd.Index(europe.zones.zone)
     capacity = fleet.capacities("eraa2023", scenario, pemmdb, zones)
     plants = fleet.thermal_plants(capacity, pd.Series(1.0, zones), scenario, pemmdb)
@@ -181,14 +190,14 @@ def test_derating_removes_the_mw_that_eraa_2023_lists(scenario, pemmdb, europe, 
     assert gas_mw < 25_591
     assert lost_mw["ITN1"] == approx(gas_mw * (1 - 0.817438), rel=1e-4)
     assert lost_mw.sum() == approx(10_100, rel=0.1)
-    shares = build(reserves=False).years[2009].availability
+    shares = without_reserves.years[2009].availability
     rate = europe.plants.set_index(["zone", "technology"]).forced_outage_rate
     in_january = (1 - 27 * 0.15 / 182) * (1 - rate["ITN1", "Gas CCGT present 1"])
     assert shares["ITN1:Gas CCGT present 1"].iloc[0] / in_january == approx(0.817438, abs=0.01)
 
 
-def test_hydro_is_that_of_2025_and_every_store_holds_energy(build):
-    dataset = build(reserves=False)
+def test_hydro_is_that_of_2025_and_every_store_holds_energy(without_reserves):
+    dataset = without_reserves
     stores = dataset.storage.query("technology != 'Battery'")
     rivers = dataset.renewables.query("technology == 'Run-of-river'")
     # ERAA 2023 has no LUV1 (1,310 MW) and no UA01 (69 MW).
@@ -207,8 +216,8 @@ def test_a_lender_that_is_published_by_bidding_zone_lends_their_mean():
     assert shares.iloc[0].to_dict() == approx({"MT00:Solar PV": 0.2, "ITN1:Solar PV": 0.1})
 
 
-def test_the_shipped_prices_and_unit_sizes_are_those_of_the_papers_files(genuine):
-    published = read_paper_inputs(genuine)
+def test_the_shipped_prices_and_unit_sizes_are_those_of_the_papers_files(paper_inputs):
+    published = paper_inputs
     sizes = table("thermal/investment").set_index("technology").unit_size_mw
     assert sizes[published.unit_size_mw.index].tolist() == published.unit_size_mw.tolist()
     theirs = published.fuels.rename(index=lambda name: name.replace(" G2", ""))
@@ -218,9 +227,8 @@ def test_the_shipped_prices_and_unit_sizes_are_those_of_the_papers_files(genuine
     assert ours.loc[both, theirs.columns].to_numpy() == approx(theirs.loc[both].to_numpy())
 
 
-def test_the_papers_other_generation_runs_in_full_at_no_cost(build, genuine):
-    published = read_paper_inputs(genuine)
-    dataset = validate_dataset(build(published, paper_files=True, free_other_generation=True))
+def test_the_papers_other_generation_runs_in_full_at_no_cost(build, paper_inputs):
+    dataset = validate_dataset(build(paper_inputs, paper_files=True, free_other_generation=True))
     other = dataset.renewables[dataset.renewables.technology.str.startswith("Other")]
     assert other.capacity_mw.sum() == approx(89_600, abs=50)
     assert (dataset.years[2009].availability[labels(other)] == 1).all(axis=None)

@@ -31,8 +31,13 @@ def build(genuine, pemmdb):
 
 
 @pytest.fixture(scope="module")
-def europe(build):
-    return validate_dataset(build())
+def built(build):
+    return build()
+
+
+@pytest.fixture(scope="module")
+def europe(built):
+    return validate_dataset(built)
 
 
 def test_no_capacity_of_tyndp_2024_is_lost(europe, genuine):
@@ -94,8 +99,8 @@ def test_named_units_keep_each_zones_totals(europe, build, genuine):
         Europe2030Recipe(recipe="europe-2030", named_units=True, years=[2030, 2040])
 
 
-def test_vintages_add_up_to_each_target_years_fleet(build):
-    alone = {year: build(year) for year in (2030, 2040)}
+def test_vintages_add_up_to_each_target_years_fleet(built, build):
+    alone = {2030: built, 2040: build(2040)}
     path = validate_dataset(join_target_years(alone))
     for year, dataset in alone.items():
         plants = path.in_target_year(year).plants

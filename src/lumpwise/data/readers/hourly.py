@@ -45,17 +45,20 @@ def read_table(
     header = f"{path.name}, row {options.get('skiprows', 0) + 1},"
     require_columns(table, [*texts, *(figures or [])], header)
     rest = table.drop(columns=texts) if figures is None else numbers(table[figures], path.name)
+    if not texts:
+        return rest
     return table[texts].astype(object).fillna("").map(tidy).join(rest)
 
 
 def require_range(values: pd.DataFrame, place: str, highest: float = np.inf) -> None:
     """Refuse gaps and values outside 0 to `highest`, naming the first of each column."""
-    wrong = ~(np.isfinite(values) & (values >= 0) & (values <= highest))
+    figures = values.to_numpy(float)
+    wrong = ~(np.isfinite(figures) & (figures >= 0) & (figures <= highest))
     allowed = f"from 0 to {highest:g}" if np.isfinite(highest) else "of 0 or more"
-    if wrong.to_numpy().any():
+    if wrong.any():
         raise InputError(
             f"{place}, row {cells.idxmax()}, column {column}: needs a number {allowed} "
             f"({cells.sum():,} such rows)."
-            for column, cells in wrong.items()
+            for column, cells in pd.DataFrame(wrong, values.index, values.columns).items()
             if cells.any()
         )

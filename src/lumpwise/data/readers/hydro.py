@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lumpwise.data.columns import filled
 from lumpwise.data.readers.hourly import read_csv, read_table
 from lumpwise.data.readers.workbook import Workbook, numbers, require_columns, year_columns
 from lumpwise.errors import InputError
@@ -54,16 +55,20 @@ def read_pecd_hydro(
     plants = pd.concat([rivers, storage])
     daily = _table(river_generation, ["area_name", "Day", "year", "gen_GWh"])
     weekly = _table(storage_inflow, ["area_name", "technology", "Week", "year", "inflow_GWh"])
-    daily["label"] = daily.area_name + f":{RIVER}"
-    weekly["label"] = weekly.area_name + ":" + weekly.technology.map(_PECD_TECHNOLOGIES)
+    weekly["technology"] = weekly.technology.map(_PECD_TECHNOLOGIES)
     inflow_mw = {}
     for rows, period, gwh, days in (
-        (daily, "Day", "gen_GWh", 1),
+        (daily.assign(technology=RIVER), "Day", "gen_GWh", 1),
         (weekly, "Week", "inflow_GWh", 7),
     ):
+        rows["label"] = rows.area_name + ":" + rows.technology
         by_year = rows.pivot(index=period, columns=["label", "year"], values=gwh)
-        for label in by_year.columns.unique("label"):
-            inflow_mw[label] = _daily_mw(by_year[label].rename(columns=int), days, label)
+        values, owners = by_year.to_numpy(float), by_year.columns.get_level_values("label")
+        years = by_year.columns.get_level_values("year").astype(int)
+        for label in owners.unique():
+            is_own = owners == label
+            own = pd.DataFrame(values[:, is_own], columns=years[is_own])
+            inflow_mw[label] = _daily_mw(own, days, label)
     return _hydro(
         plants[["area", "technology", "gen_cap_MW", "pumping_cap_MW", "sto_GWh"]], inflow_mw
     )
@@ -119,18 +124,20 @@ def _daily_mw(gwh: pd.DataFrame, days: int, place: str) -> pd.Series:
 
     Week 53 is written as a full week, of which the year takes one day. If absent, week 52 goes on.
     """
-    gwh = gwh.head(_periods(days)).dropna(axis=1, how="all")
-    if gwh.columns.empty:
+    given = gwh.to_numpy(float)[: _periods(days)]
+    has_values = ~np.isnan(given).all(axis=0)
+    given, years = given[:, has_values], gwh.columns[has_values]
+    if years.empty:
         return pd.Series(dtype=float)
-    if len(gwh) < _DAYS // days:
-        raise InputError(f"{place} has {len(gwh)} rows of inflow, which is less than a year.")
-    if days > 1 and len(gwh) == _periods(days):
-        gwh = pd.concat([gwh.iloc[:-1], gwh.iloc[-2:].ffill().iloc[1:]])
+    if len(given) < _DAYS // days:
+        raise InputError(f"{place} has {len(given)} rows of inflow, which is less than a year.")
+    if days > 1 and len(given) == _periods(days):
+        given[-1] = filled(given[-1], given[-2])
     # Evaporation can exceed inflow, which a dataset cannot hold.
-    gwh = gwh.clip(lower=0)
-    period = np.minimum(np.arange(_DAYS) // days, len(gwh) - 1)
-    index = pd.MultiIndex.from_product([gwh.columns, range(_DAYS)], names=["climate_year", "day"])
-    return pd.Series(gwh.to_numpy(float)[period].T.ravel() * 1000 / (24 * days), index)
+    given[given < 0] = 0
+    period = np.minimum(np.arange(_DAYS) // days, len(given) - 1)
+    index = pd.MultiIndex.from_product([years, range(_DAYS)], names=["climate_year", "day"])
+    return pd.Series(given[period].T.ravel() * 1000 / (24 * days), index)
 
 
 def _hydro(published: pd.DataFrame, inflow_mw: dict[str, pd.Series]) -> Hydro:

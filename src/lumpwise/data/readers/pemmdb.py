@@ -125,14 +125,18 @@ def _by_zone(
 
 
 def _demand_response(book: Workbook, target_year: int) -> pd.DataFrame:
-    def band_rows(band: int) -> pd.DataFrame:
-        figures = {
+    def figures(band: int) -> dict[str, str]:
+        return {
             f"Price Band {band} capacity (MW)": "capacity_mw",
             f"Activation Price for demand reduction for Price Band {band} (EUR/MWh)": "price",
             f"Max hours to be used per day for Price Band {band}": "hours_per_day",
         }
-        return _by_zone(book, "Explicit DSR", target_year, figures).assign(band=band)
 
+    def band_rows(band: int) -> pd.DataFrame:
+        return rows[["zone", *figures(band)]].rename(columns=figures(band)).assign(band=band)
+
+    headings = {heading: heading for band in _PRICE_BANDS for heading in figures(band)}
+    rows = _by_zone(book, "Explicit DSR", target_year, headings)
     bands = pd.concat(map(band_rows, _PRICE_BANDS))
     return bands[bands.capacity_mw > 0].sort_values(["zone", "band"], ignore_index=True)
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
@@ -48,7 +49,7 @@ class Workbook:
     ) -> pd.DataFrame:
         """Some columns of a sheet whose first row is its header, in the rows that match."""
         cells, place = self.cells(sheet), self.place(sheet)
-        cells = cells.iloc[1:].set_axis([tidy(name) for name in cells.head(1).stack()], axis=1)
+        cells = cells.iloc[1:].set_axis(list(map(tidy, cells.head(1).to_numpy().ravel())), axis=1)
         require_columns(cells, [*texts, *figures, *where], place)
         for column, wanted in where.items():
             matches = cells[column] == wanted
@@ -73,16 +74,22 @@ def require_columns(table: pd.DataFrame, names: list[str], place: str) -> None:
 
 def numbers(cells: pd.DataFrame, place: str) -> pd.DataFrame:
     """Cells as floats, with NaN for the empty. Text is refused by its row and column."""
+    if all(dtype.kind in "fiu" for dtype in cells.dtypes):
+        return pd.DataFrame(cells.to_numpy(float), cells.index, cells.columns)
     flat = pd.Series(cells.to_numpy(object).ravel(), dtype=object)
     values = pd.to_numeric(flat, errors="coerce").astype(float)
-    unread = flat[values.isna()].dropna()
-    texts = unread[unread.astype(str).str.strip() != ""].head(_MOST_CELLS_NAMED)
-    if len(texts):
+    unread = np.flatnonzero(values.isna().to_numpy() & (flat.to_numpy() != ""))
+    texts = [
+        (at, cell)
+        for at, cell in zip(unread, flat.to_numpy()[unread], strict=True)
+        if pd.notna(cell) and str(cell).strip()
+    ]
+    if texts:
         width = len(cells.columns)
         raise InputError(
             f"{place}, row {cells.index[at // width]}, column {cells.columns[at % width]}: "
             f"{text!r} is not a number."
-            for at, text in zip(texts.index, texts, strict=True)
+            for at, text in texts[:_MOST_CELLS_NAMED]
         )
     return pd.DataFrame(values.to_numpy().reshape(cells.shape), cells.index, cells.columns)
 

@@ -9,8 +9,12 @@ from lumpwise import bundle
 
 def table(name: str) -> pd.DataFrame:
     """The table data/<name>.csv without its source columns. Codes such as `NO` stay text."""
-    rows = pd.read_csv(bundle.DATA / f"{name}.csv", keep_default_na=False, na_values=[""])
-    return rows.loc[:, ~rows.columns.str.contains("(?:^|_)source$")]
+    return pd.read_csv(
+        bundle.DATA / f"{name}.csv",
+        usecols=lambda column: column.rpartition("_")[2] != "source",
+        keep_default_na=False,
+        na_values=[""],
+    )
 
 
 @cache

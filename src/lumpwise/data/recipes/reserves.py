@@ -1,7 +1,9 @@
 """Withhold the operators' reserves from thermal plants and hydro turbines."""
 
+import numpy as np
 import pandas as pd
 
+from lumpwise.data.columns import Arrays
 from lumpwise.data.recipes.assumptions import constant
 from lumpwise.data.schema import labels
 
@@ -23,15 +25,16 @@ def withhold_reserves(
         lower=needs.thermal_mw + needs.hydro_mw
     )
     most_share = constant("europe", "most_reserve_share")
-    availability, storage, unheld = availability.copy(), storage.copy(), []
+    fleet, stores, unheld = Arrays(plants), Arrays(storage), []
+    can_hold = (fleet.capacity_mw > 0) & (fleet.fuel != "nuclear")
+    column_of = np.array([availability.columns.get_loc(label) for label in labels(plants)], int)
+    shares, discharge_mw = availability.to_numpy(float, copy=True), stores.discharge_mw.copy()
     for zone, need_mw in total_mw[total_mw > 0].items():
-        holders = plants[
-            (plants.zone == zone) & (plants.capacity_mw > 0) & (plants.fuel != "nuclear")
-        ]
-        columns = labels(holders)
-        ready_mw = availability[columns] @ holders.capacity_mw.to_numpy()
-        turbines = (storage.zone == zone) & (storage.technology != "Battery")
-        turbine_mw = storage.discharge_mw[turbines].sum()
+        holders = can_hold & (fleet.zone == zone)
+        columns = column_of[holders]
+        ready_mw = shares[:, columns] @ fleet.capacity_mw[holders]
+        turbines = (stores.zone == zone) & (stores.technology != "Battery")
+        turbine_mw = np.nansum(discharge_mw[turbines])
 
         hydro_room_mw = most_share * turbine_mw
         thermal_mw = min(
@@ -39,9 +42,9 @@ def withhold_reserves(
         )
         hydro_mw = min(need_mw - thermal_mw, hydro_room_mw)
         if thermal_mw > 0:
-            availability[columns] = availability[columns].mul(1 - thermal_mw / ready_mw, axis=0)
+            shares[:, columns] *= (1 - thermal_mw / ready_mw)[:, None]
         if hydro_mw > 0:
-            storage.loc[turbines, "discharge_mw"] *= 1 - hydro_mw / turbine_mw
+            discharge_mw[turbines] *= 1 - hydro_mw / turbine_mw
         if (left_mw := need_mw - thermal_mw - hydro_mw) >= 1:
             unheld.append(f"{zone} {left_mw:,.0f} MW")
     notes.append(
@@ -54,4 +57,5 @@ def withhold_reserves(
             f"At most {most_share:.0%} of those plants is withheld, which leaves these reserves "
             f"out: {', '.join(unheld)}."
         )
-    return availability, storage
+    left = pd.DataFrame(shares, availability.index, availability.columns, copy=False)
+    return left, storage.assign(discharge_mw=discharge_mw)

@@ -7,6 +7,7 @@ of the others as it was. The parameters are assumed, to resemble north-western E
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ _SPELL_REACH_KM = 1400.0
 _WIND_STEEPNESS = 1.55
 _WIND_CEILING = 0.93
 _CLOUD_DEPTH = 0.3
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
 class _Stream(IntEnum):
@@ -32,6 +34,14 @@ class _Stream(IntEnum):
     CLOUD = 2
     RAIN = 3
     SPELLS = 4
+
+
+_REACH_KM_AND_MEMORY_HOURS = {
+    _Stream.TEMPERATURE: (1500, 110),
+    _Stream.WIND: (650, 34),
+    _Stream.CLOUD: (500, 20),
+    _Stream.RAIN: (900, 1500),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,24 +64,22 @@ def generate_weather(sites: pd.DataFrame, time: pd.DatetimeIndex, seed: Sequence
     position_km = np.column_stack([east_km, latitude * _KM_PER_DEGREE])
     distance_km = np.linalg.norm(position_km[:, None] - position_km, axis=2)
 
-    def noise(stream: _Stream, reach_km: float, memory_hours: float) -> Array:
-        correlation = np.exp(-distance_km / reach_km)
-        return _red_noise(correlation, memory_hours, len(time), [*seed, stream])
-
+    streams = [
+        (np.exp(-distance_km / reach_km), memory_hours, [*seed, stream])
+        for stream, (reach_km, memory_hours) in _REACH_KM_AND_MEMORY_HOURS.items()
+    ]
+    warmth, gusts, cloud, rain = _red_noise(streams, len(time))
     winter = _cycle(time.day_of_year, peak=15, period=365)
     afternoon = _cycle(time.hour, peak=15, period=24)
     spell = _cold_calm_spells(distance_km[0], time, [*seed, _Stream.SPELLS])
-    warmth = noise(_Stream.TEMPERATURE, 1500, 110)
-    cloud = np.tanh(noise(_Stream.CLOUD, 500, 20))
-    rain = noise(_Stream.RAIN, 900, 1500)
     return Weather(
         celsius=normal_celsius(sites, time) + _ANOMALY_CELSIUS * warmth - _SPELL_CELSIUS * spell,
-        wind=0.92 * noise(_Stream.WIND, 650, 34)
+        wind=0.92 * gusts
         # Westerlies make a winter day mild and a summer day cool.
         + (0.45 + 0.3 * warmth) * winter
         + 0.08 * afternoon
         - _SPELL_WIND * spell,
-        sun=_clear_sky(latitude, time) * (1 - _CLOUD_DEPTH * cloud),
+        sun=_clear_sky(latitude, time) * (1 - _CLOUD_DEPTH * np.tanh(cloud)),
         runoff=(1 + 0.45 * _cycle(time.day_of_year, peak=165, period=365))
         * np.exp(0.2 * rain - 0.2**2 / 2),
     )
@@ -92,9 +100,8 @@ def wind_factor(score: Array, mean: float) -> Array:
     def curve(shifted: Array) -> Array:
         return _WIND_CEILING / (1 + np.exp(-_WIND_STEEPNESS * shifted))
 
-    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
     shifts = np.linspace(-4, 4, 81)
-    means = curve(shifts[:, None] + nodes) @ weights / weights.sum()
+    means = curve(shifts[:, None] + _NODES) @ _WEIGHTS / _WEIGHTS.sum()
     return curve(score + np.interp(mean, means, shifts))
 
 
@@ -102,16 +109,23 @@ def _cycle(position: pd.Index, peak: float, period: float) -> Array:
     return np.cos(2 * np.pi * (position.to_numpy()[:, None] - peak) / period)
 
 
-def _red_noise(correlation: Array, memory_hours: float, hours: int, seed: list[int]) -> Array:
-    """Unit-variance noise, correlated between sites, that forgets its past exponentially."""
-    sites = range(len(correlation))
-    white = [np.random.default_rng([*seed, site]).standard_normal(hours) for site in sites]
-    noise = np.column_stack(white) @ np.linalg.cholesky(correlation).T
-    kept = np.exp(-1 / memory_hours)
+def _red_noise(streams: Sequence[tuple[Array, float, list[int]]], hours: int) -> list[Array]:
+    """Unit-variance noise, correlated between sites, that forgets its past exponentially.
+
+    Each stream has its sites' correlation, its memory in hours and its seed.
+    """
+    sites = range(len(streams[0][0]))
+    noise = np.empty((hours, len(streams), len(sites)))
+    kept = np.empty(noise.shape[1:])
+    for position, (correlation, memory_hours, seed) in enumerate(streams):
+        white = [np.random.default_rng([*seed, site]).standard_normal(hours) for site in sites]
+        noise[:, position] = np.column_stack(white) @ np.linalg.cholesky(correlation).T
+        kept[position] = np.exp(-1 / memory_hours)
     noise[1:] *= np.sqrt(1 - kept**2)
-    for hour in range(1, hours):
-        noise[hour] += kept * noise[hour - 1]
-    return noise
+    # The streams share one pass through the hours, which is the slow part.
+    for before, now in pairwise(noise):
+        now += kept * before
+    return list(noise.swapaxes(0, 1))
 
 
 def _cold_calm_spells(distance_km: Array, time: pd.DatetimeIndex, seed: list[int]) -> Array:

@@ -1,9 +1,13 @@
 """The zones of the European recipes, and the other codes by which ENTSO-E's files know them."""
 
 from collections.abc import Collection, Mapping
+from functools import cache
+from types import MappingProxyType
 
+import numpy as np
 import pandas as pd
 
+from lumpwise.data.columns import listed
 from lumpwise.data.recipes.assumptions import table
 
 
@@ -12,15 +16,18 @@ def known_zones() -> pd.DataFrame:
     return table("europe/zones").set_index("zone")
 
 
-def aliases() -> dict[str, str]:
+@cache
+def aliases() -> Mapping[str, str]:
     """The zone that a code is merged into, or "" if it is left out on purpose."""
-    return table("europe/aliases").set_index("code").zone.fillna("").to_dict()
+    return MappingProxyType(table("europe/aliases").set_index("code").zone.fillna("").to_dict())
 
 
 def in_zones(rows: pd.DataFrame, zones: Collection[str]) -> pd.DataFrame:
     """The rows of these zones, with each alias in `zone` replaced. Merged rows stay apart."""
-    renamed = rows.assign(zone=rows.zone.replace(aliases()))
-    return renamed[renamed.zone.isin(zones)]
+    merged_into, kept = aliases(), set(zones)
+    codes = [merged_into.get(code, code) for code in listed(rows.zone)]
+    renamed = rows.assign(zone=pd.Series(codes, rows.index, rows.zone.dtype))
+    return renamed[np.array([code in kept for code in codes], bool)]
 
 
 def add_up(series: pd.DataFrame, names: list[str]) -> pd.DataFrame:

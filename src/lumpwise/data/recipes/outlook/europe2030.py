@@ -83,13 +83,14 @@ class Europe2030:
         hourly = pd.DataFrame(link_mw.to_dict(), range(HOURS_PER_YEAR))
         self.link_mw = grid_within(hourly, self.zones)
         self.kinds = in_zones(tyndp2024.read_capacities(sources["tyndp2024-pemmdb"]), self.zones)
+        pecd = read_pecd_hydro(*(sources[key] for key in PECD_HYDRO))
+        self.water = with_plants(pecd, self._hydro())
 
     def outlook(self, target_year: int) -> Outlook:
         notes = _NOTES + (_NOTES_2040 if target_year > 2030 else [])
         capacity = self._capacity(target_year)
-        water = read_pecd_hydro(*(self.sources[key] for key in PECD_HYDRO))
         hydro, inflow_mw = renewables.hydro_plants(
-            with_plants(water, self._hydro()), self.zones, self.climate_year, HOURS_PER_YEAR
+            self.water, self.zones, self.climate_year, HOURS_PER_YEAR
         )
         fleet = capacity[
             capacity.technology.str.removesuffix(" Bio").isin(plant_types().index.drop(OTHER))
