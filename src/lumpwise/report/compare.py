@@ -40,6 +40,7 @@ from lumpwise.report.sections.incentives import PARTS, draw_parts, loc_by_scheme
 from lumpwise.report.sections.plans import costs_by_year
 from lumpwise.report.sections.robustness import verdict_table
 from lumpwise.report.setting_names import setting_name, setting_value
+from lumpwise.report.snapshots import snapshot
 from lumpwise.report.whole_path import whole_path
 from lumpwise.report.wording import bracketed_change, label, listed, money, power
 
@@ -57,7 +58,7 @@ def write_comparison(folders: Sequence[Path | str], path: Path | str) -> Path:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'comparison.html'}.")
     with ExitStack() as stack:
-        opened = [stack.enter_context(open_results(folder)) for folder in folders]
+        opened = [snapshot(stack.enter_context(open_results(folder))) for folder in folders]
         figures = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         studies = dict(zip(_names(opened), map(whole_path, opened), strict=True))
         page = render(_compose(studies), figures)

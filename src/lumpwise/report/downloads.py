@@ -20,13 +20,13 @@ def csv_address(table: Table) -> str:
     shown = {column.key for column in columns}
     scope = {key: rows[key] for key in PAGE_KEYS if key in rows and key not in shown}
     scope = {key: value for key, value in table.scope.items() if key not in rows} | scope
-    parts = [pd.Series(value, rows.index, name=heading_of(key)) for key, value in scope.items()]
-    parts += [rows[column.key].rename(column.header) for column in columns]
-    parts.append(pd.Series(table.caption, rows.index[:1], name="About"))
-    names = [str(part.name) for part in parts]
+    about = pd.Series(table.caption, rows.index[:1])
+    parts = [*scope.values(), *(rows[column.key] for column in columns), about]
+    names = [*map(heading_of, scope), *(column.header for column in columns), "About"]
     unique = [f"{n} {names[:i].count(n) + 1}" if n in names[:i] else n for i, n in enumerate(names)]
+    joined = pd.DataFrame(dict(enumerate(parts)), rows.index, copy=False).set_axis(unique, axis=1)
     text = io.StringIO()
-    write_csv(text, pd.concat(parts, axis=1, keys=unique), guard_header=True)
+    write_csv(text, joined, guard_header=True)
     # Excel reads a file as UTF-8 only if it starts with a byte-order mark.
     encoded = base64.b64encode(text.getvalue().encode("utf-8-sig")).decode()
     return f"data:text/csv;base64,{encoded}"

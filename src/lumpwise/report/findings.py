@@ -8,6 +8,7 @@ from dataclasses import replace
 from lumpwise.report import sections
 from lumpwise.report.blocks import Flag, Section
 from lumpwise.report.results import Results
+from lumpwise.report.snapshots import snapshot
 
 
 def sections_of(results: Results) -> dict[str, Section]:
@@ -38,12 +39,14 @@ def _on_path(section: Section, view: Callable[[Results], Results]) -> Section:
 
 def flags(results: Results) -> list[Flag]:
     """What limits the results, the most serious first."""
+    results = snapshot(results)
     raised = [flag for section in sections_of(results).values() for flag in section.flags(results)]
     return sorted(raised, key=lambda flag: not flag.severe)
 
 
 def headline(results: Results) -> list[str]:
     """The flags and the main figures, a line each."""
+    results = snapshot(results)
     warnings = [f"{'Warning' if flag.severe else 'Note'}: {flag.claim}" for flag in flags(results)]
     figures = [
         line for section in sections_of(results).values() for line in section.headline(results)

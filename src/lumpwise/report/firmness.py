@@ -14,7 +14,9 @@ UNTESTED = (
 
 def verdicts_on(results: Results, measure: str, table: str = "verdicts") -> dict[str, Verdict]:
     """By scheme. It is empty for a study without draws."""
-    rows = results.tables.get(table, pd.DataFrame(columns=["scheme", "measure", *Verdict._fields]))
+    if table not in results.tables:
+        return {}
+    rows = results.tables[table]
     rows = rows[rows.measure == measure]
     found = rows[list(Verdict._fields)].itertuples(index=False)
     return {scheme: Verdict(*row) for scheme, row in zip(rows.scheme, found, strict=True)}

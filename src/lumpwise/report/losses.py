@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from lumpwise.report.results import Results
 from lumpwise.report.scope import without_noise
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.wording import listed, percent
 
 MISSED = "foregone_opportunity_eur"
@@ -17,6 +18,7 @@ class Losses(NamedTuple):
     missed_profit_eur: float
 
 
+@once_a_snapshot
 def losses_of(results: Results) -> Losses:
     totals = without_noise(results, results.mean("incentives", ["scheme"], _COLUMNS))
     return Losses(*totals.loc["merit_order"].tolist())

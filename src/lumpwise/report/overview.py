@@ -17,6 +17,7 @@ from lumpwise.report.results import Results
 from lumpwise.report.scope import averaged, negligible_eur, per_period
 from lumpwise.report.sections.incentives import PARTS, loc_by_scheme
 from lumpwise.report.sections.plans import costs_by_year
+from lumpwise.report.snapshots import snapshot
 from lumpwise.report.whole_path import whole_path
 from lumpwise.report.wording import count, label, money, number, percent
 
@@ -55,7 +56,7 @@ class Overview:
 
 
 def overview_of(results: Results) -> Overview:
-    results = whole_path(results)
+    results = whole_path(snapshot(results))
     schemes = loc_by_scheme(results)
     shown = schemes.loc[_shown(results, schemes)]
     factor, unit = charts.scale(shown.loc_eur, "EUR")

@@ -23,6 +23,7 @@ from lumpwise.report.maps import with_maps_drawn, zone_shapes
 from lumpwise.report.overview import Overview, overview_of
 from lumpwise.report.results import Results, open_results
 from lumpwise.report.scope import averaged, mean_label, scope_of
+from lumpwise.report.snapshots import snapshot
 from lumpwise.report.wording import plain
 from lumpwise.report.workbook import write_workbook
 
@@ -86,6 +87,7 @@ def write_report(folder: Path | str) -> Path:
 
 
 def compose(results: Results) -> Document:
+    results = snapshot(results)
     shapes = zone_shapes(results.zones, results.settings.shapes)
     chapters = {}
     for key, section in sections_of(results).items():

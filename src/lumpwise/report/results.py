@@ -23,6 +23,7 @@ ARRAYS_FILE = "results.nc"
 CONFIG_FILE = "config.yaml"
 TABLES_FOLDER = "tables"
 
+_SAFE_LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _RUN_AGAIN = "Run the study again with `lumpwise run`; solves that are saved are not repeated."
 
 
@@ -78,15 +79,6 @@ class Results:
             raise InputError(
                 f"{self.folder} has no target year {target_year}; it has {self.target_years}."
             )
-        if target_year not in self._by_target_year:
-            self._by_target_year[target_year] = self._cut_out(target_year)
-        return self._by_target_year[target_year]
-
-    @cached_property
-    def _by_target_year(self) -> dict[int, Self]:
-        return {}
-
-    def _cut_out(self, target_year: int) -> Self:
         tables = {
             name: table[table.target_year == target_year].drop(columns="target_year")
             if "target_year" in table
@@ -101,16 +93,16 @@ class Results:
     def zones(self) -> list[str]:
         return raw(self.arrays).zone.tolist()
 
-    @cached_property
+    @property
     def schemes(self) -> list[str]:
         return self.tables["incentives"].scheme.unique().tolist()
 
-    @cached_property
+    @property
     def markets(self) -> list[str]:
         """The schemes that are capacity markets."""
         return self.tables["capacity_prices"].scheme.unique().tolist()
 
-    @cached_property
+    @property
     def example_year(self) -> int:
         """The climate year to show where only one fits: as set, or else that of median LOC."""
         if (chosen := self.settings.climate_year) is not None and chosen in self.climate_years:
@@ -131,7 +123,7 @@ class Results:
                     merged[key] = merged.get(key) or value
         return merged
 
-    @cached_property
+    @property
     def weights(self) -> pd.Series:
         """Each climate year's probability: from the table `weights`, or else equal."""
         weights = pd.Series(1.0, pd.Index(self.climate_years, name="climate_year"))
@@ -155,9 +147,9 @@ class Results:
         """
         rows = self.tables.get(f"expected_{table}")
         rows = self.tables[table] if rows is None else rows
-        values = rows[list(columns)].astype(float)
-        if "climate_year" in rows:
-            values = values.mul(rows.climate_year.map(self.weights), 0)
+        weight = self.weights.reindex(rows.climate_year).to_numpy() if "climate_year" in rows else 1
+        weighted = {name: rows[name].to_numpy(float) * weight for name in columns}
+        values = pd.DataFrame(weighted, rows.index)
         return values.groupby([rows[name] for name in by], sort=False).sum(min_count=1)
 
     def year(self, climate_year: int) -> xr.Dataset:
@@ -319,7 +311,7 @@ def _read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
 
 def _read_config(path: Path) -> dict[str, Any]:
     try:
-        config = yaml.safe_load(path.read_text(encoding="utf-8"))
+        config = yaml.load(path.read_text(encoding="utf-8"), _SAFE_LOADER)
     except (OSError, UnicodeError, yaml.YAMLError) as error:
         raise InputError(f"{path} cannot be read ({error}). {_RUN_AGAIN}") from error
     if not isinstance(config, dict):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lumpwise.report.results import Results
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.wording import count, listed, number
 
 ROUNDING = 1e-9
@@ -33,6 +34,7 @@ def _span(values: np.ndarray) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+@once_a_snapshot
 def is_window(results: Results) -> bool:
     return bool((results.arrays.year_share < 1 - 1e-9).any())
 
@@ -64,6 +66,7 @@ def mean_label(results: Results) -> str:
     return "Expected" if is_joint(results) else "Average"
 
 
+@once_a_snapshot
 def negligible_eur(results: Results) -> float:
     """Money up to this much is the solver's rounding, and no finding."""
     return ROUNDING * max(float(results.tables["costs"].gross_cost_eur.abs().max()), 1)
@@ -71,8 +74,11 @@ def negligible_eur(results: Results) -> float:
 
 def without_noise(results: Results, table: pd.DataFrame) -> pd.DataFrame:
     """The table with its negligible amounts of money set to zero."""
-    money = table[[name for name in table if name.endswith("_eur")]]
-    return table.assign(**money.mask(money.abs() <= negligible_eur(results), 0.0))
+    cleaned, limit = table.copy(deep=False), negligible_eur(results)
+    for name in table:
+        if name.endswith("_eur") and (noise := np.abs(table[name].to_numpy(float)) <= limit).any():
+            cleaned[name] = table[name].mask(noise, 0.0)
+    return cleaned
 
 
 def chosen_zones(results: Results) -> list[str]:

@@ -58,15 +58,20 @@ def formats_of(
         key: Column(spec) if isinstance(spec, str) else spec
         for key, spec in (columns or {key: heading_of(str(key)) for key in rows}).items()
     }
+    amounts = {
+        key: column.to_numpy(float, na_value=np.nan)
+        for key in specs
+        if _is_quantity(key, column := rows[key])
+    }
     units = {
         key: units_of(str(key)) if spec.unit is None else spec.unit
         for key, spec in specs.items()
-        if _is_quantity(key, rows[key])
+        if key in amounts
     }
     # All money in a table shares a unit, so that its columns can be compared at a glance.
     in_eur = [key for key, unit in units.items() if unit == "EUR"]
-    money = scale(rows[[money_like] if money_like in in_eur else in_eur].astype(float), "EUR")
-    amounts = {key: rows[key].to_numpy(float, na_value=np.nan) for key in units}
+    deciding = [key for key in in_eur if key == money_like] or in_eur
+    money = scale([amounts[key] for key in deciding], "EUR")
     alike = _alike({key: amounts[key] for key in in_eur})
     formats = []
     for key, spec in specs.items():

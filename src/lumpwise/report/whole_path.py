@@ -1,26 +1,28 @@
 """Results with target years, summed or averaged into the shape of a single year's."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import pandas as pd
 
 from lumpwise.report.results import Results
+from lumpwise.report.snapshots import once_a_snapshot
 
 _KEYS = ("climate_year", "model", "scheme", "zone", "technology", "kind", "name")
 _SUMMED = ("costs", "incentives", "consumers", "outcomes")
 _AVERAGED = ("energy_prices", "capacity_prices")
 
 
-@lru_cache(maxsize=1)  # Each section asks for it several times.
 def whole_path(results: Results) -> Results:
     """The path as one period, or the results as they are if they have no target years.
 
     Money is the present value, and energy is summed with the same weights. Prices are the mean by
     those weights. Capacities and arrays are the last target year's.
     """
-    if not results.target_years:
-        return results
+    return _as_one_period(results) if results.target_years else results
+
+
+@once_a_snapshot
+def _as_one_period(results: Results) -> Results:
     last = results.in_target_year(results.target_years[-1])
     weights = results.tables["target_years"].set_index("target_year").weight
     tables = dict(last.tables)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xlsxwriter
 
@@ -96,24 +97,27 @@ def _write_sheet(book: Any, name: str, sheet: _Sheet) -> None:
     heading = book.add_format({"bold": True, "bottom": 1})
     amount = book.add_format({"num_format": "#,##0.000"})
     large = book.add_format({"num_format": "#,##0"})
+    columns = []
     for position, (header, (key, column)) in enumerate(
         zip(sheet.headers, sheet.rows.items(), strict=True)
     ):
+        columns.append(column.tolist())
         if column.dtype.kind == "f":
-            top = column.abs().max()
+            top = np.nanmax(np.abs(column.to_numpy(float)), initial=0)
             style = large if top >= 1e4 else amount if units_of(str(key)) else None
             width = 17
         else:
-            style, width = None, max((len(str(value)) for value in column.unique()), default=0)
+            style, width = None, max((len(str(value)) for value in set(columns[-1])), default=0)
         page.set_column(position, position, min(max(width, len(str(header))) + 3, 120), style)
         page.write_string(0, position, str(header), heading)
     page.freeze_panes(1, 0)
     if sheet.headers:
         page.autofilter(0, 0, len(sheet.rows), len(sheet.headers) - 1)
-    columns = [column.tolist() for _, column in sheet.rows.items()]
     for row, values in enumerate(zip(*columns, strict=True), start=1):
         for position, value in enumerate(values):
-            if isinstance(value, bool):
+            if isinstance(value, str):
+                page.write_string(row, position, value)
+            elif isinstance(value, bool):
                 page.write_boolean(row, position, value)
             elif isinstance(value, float | int) and math.isfinite(value):
                 page.write_number(row, position, value)

@@ -26,6 +26,7 @@ from lumpwise.report.meanings import meaning_of
 from lumpwise.report.results import Results
 from lumpwise.report.scope import averaged, chosen_zones, is_joint, negligible_eur
 from lumpwise.report.sections.incentives import loc_by_scheme, yearly_totals
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.wording import (
     after_paper,
     bracketed_change,
@@ -58,6 +59,7 @@ def _held(results: Results, table: str) -> pd.DataFrame:
     return rows[rows.climate_year == results.example_year] if is_joint(results) else rows
 
 
+@once_a_snapshot
 def outcomes(results: Results) -> pd.DataFrame:
     """By market, over all zones: what it buys and at what price."""
     auctions = _held(results, "capacity_prices")

@@ -1,6 +1,7 @@
 """The checks and the proven gaps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from lumpwise.report.blocks import Block, Column, Finding, Flag, Heading, Paragr
 from lumpwise.report.columns import heading_of
 from lumpwise.report.results import Results
 from lumpwise.report.scope import negligible_eur
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.whole_path import whole_path
 from lumpwise.report.wording import count, listed, number, percent
 
@@ -25,6 +27,7 @@ def _solves(results: Results) -> pd.DataFrame:
     return results.tables["costs"]
 
 
+@once_a_snapshot
 def _checks(results: Results) -> pd.DataFrame:
     """A check in expectation is saved under every climate year, and counts once."""
     checks = results.tables["checks"]
@@ -38,6 +41,7 @@ def largest_gap(results: Results) -> float:
     return float(costs[costs.model == "discrete"].gap.max())
 
 
+@once_a_snapshot
 def _failed(results: Results) -> pd.DataFrame:
     checks = _checks(results)
     return checks[~checks.passed]
@@ -100,11 +104,10 @@ def _blocks(results: Results) -> Iterator[Block]:
             failed,
             {key: heading_of(key) for key in _FAILURE_COLUMNS},
         )
-    checks = _checks(results)
     yield Table(
         "checks",
         "The checks. The figures are those of the climate year that came nearest to failing.",
-        pd.DataFrame([_summary(rows) for _, rows in checks.groupby("check", sort=False)]),
+        _summaries(_checks(results)),
         {
             "description": "What must hold",
             "found": "Found",
@@ -157,15 +160,22 @@ def _certificates(certificates: pd.DataFrame, several: bool) -> Table:
     )
 
 
-def _summary(rows: pd.DataFrame) -> dict[str, str]:
-    first, applied = rows.iloc[0], rows[rows.applies]
+def _summaries(checks: pd.DataFrame) -> pd.DataFrame:
+    nearness = (checks.value / checks.tolerance).fillna(float("inf")).mask(~checks.passed, 1e300)
+    by_check: dict[str, list[Any]] = {}
+    for row in checks.assign(nearness=nearness).itertuples():
+        by_check.setdefault(str(row.check), []).append(row)
+    return pd.DataFrame(map(_summary, by_check.values()))
+
+
+def _summary(rows: Sequence[Any]) -> dict[str, str]:
+    first, applied = rows[0], [row for row in rows if row.applies]
     description = first.description if isinstance(first.description, str) else ""
     summary = {"description": description or first.check}
-    if applied.empty:
+    if not applied:
         return summary | {"result": "does not apply"}
-    nearness = (applied.value / applied.tolerance).fillna(float("inf")).mask(~applied.passed, 1e300)
-    worst = applied.loc[nearness.idxmax()]
-    failures = int((~applied.passed).sum())
+    worst = max(applied, key=lambda row: row.nearness)
+    failures = sum(not row.passed for row in applied)
     partly = " where it applies" * (len(applied) < len(rows))
     return summary | {
         "found": f"{number(round(max(worst.value, 0), 6), 2)}\N{NO-BREAK SPACE}{worst.unit}",

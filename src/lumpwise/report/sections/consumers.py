@@ -17,12 +17,14 @@ from lumpwise.report.firmness import (
 )
 from lumpwise.report.results import Results
 from lumpwise.report.scope import averaged, negligible_eur, per_period
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.wording import label, listed, money
 
 _PARTS = {"energy_eur": "Energy", "capacity_eur": "Capacity"}
 _MOST_NAMED = 4
 
 
+@once_a_snapshot
 def bills(results: Results, *keys: str) -> pd.DataFrame:
     columns = [*_PARTS, "total_eur", "capacity_difference_eur", "served_mwh"]
     table = results.mean("consumers", [*keys, "scheme"], columns)

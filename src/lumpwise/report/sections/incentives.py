@@ -30,6 +30,7 @@ from lumpwise.report.scope import (
     per_period,
     without_noise,
 )
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.whole_path import whole_path
 from lumpwise.report.wording import (
     after_paper,
@@ -51,6 +52,7 @@ _MOST_YEARS = 5
 _MOST_TECHNOLOGIES = 20
 
 
+@once_a_snapshot
 def loc_by_scheme(results: Results) -> pd.DataFrame:
     columns = [*_AMOUNTS, "one_unit_loc_eur", "inescapable_loss_eur"]
     totals = without_noise(results, results.mean("incentives", ["scheme"], columns))
@@ -76,6 +78,7 @@ def _borne_by(results: Results, *keys: str) -> pd.DataFrame:
     return amounts.sort_values("loc_eur", ascending=False, kind="stable")
 
 
+@once_a_snapshot
 def yearly_totals(results: Results) -> pd.DataFrame:
     totals = results.tables["incentives"].groupby(["climate_year", "scheme"])[["loc_eur"]].sum()
     return without_noise(results, totals).loc_eur.unstack()[results.schemes]

@@ -8,6 +8,7 @@ import pandas as pd
 from lumpwise.report.blocks import Block, Column, Finding, Paragraph, Section, Table
 from lumpwise.report.results import Results
 from lumpwise.report.scope import averaged, negligible_eur
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.wording import listed, money
 
 _SOURCES = {"near_optimal_plans": "Plans of nearly equal cost", "price_ties": "Tied prices"}
@@ -20,6 +21,7 @@ _AMOUNTS = {
 _NOTABLE = 0.05
 
 
+@once_a_snapshot
 def _ranges(results: Results) -> pd.DataFrame:
     """A year with only one plan counts at its reported LOC. If all are such, the range is empty."""
     rows, keys = results.tables["loc_range"], ["source", "scheme"]

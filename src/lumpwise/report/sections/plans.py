@@ -28,12 +28,14 @@ from lumpwise.report.scope import (
     per_period,
     without_noise,
 )
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.wording import after_paper, label, money, number, percent, power
 
 _COMPARED = ["continuous", "discrete"]
 _MOST_TECHNOLOGIES = len(charts.PALETTE) - 1
 
 
+@once_a_snapshot
 def costs_by_year(results: Results) -> pd.DataFrame:
     """A row for each climate year, and a last one for their average."""
     costs = results.tables["costs"].set_index(["climate_year", "model"]).unstack()

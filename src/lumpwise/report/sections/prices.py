@@ -19,6 +19,7 @@ from lumpwise.report.blocks import (
 )
 from lumpwise.report.results import Results
 from lumpwise.report.scope import ROUNDING, averaged, chosen_zones, per_period
+from lumpwise.report.snapshots import once_a_snapshot
 from lumpwise.report.wording import energy, label, number
 
 _MODEL_OF_SCHEME = {"merit_order": "discrete", "convex_hull": "convex_hull"}
@@ -77,11 +78,13 @@ def duration_lines(results: Results) -> pd.DataFrame:
     return lines.assign(series=lines.model, x=100 * lines.share_of_hours)
 
 
+@once_a_snapshot
 def _durations(results: Results) -> xr.DataArray:
     curves = results.arrays.price_duration.sel(model=list(_MODEL_OF_SCHEME.values()))
     return curves.assign_coords(model=[label(scheme) for scheme in _MODEL_OF_SCHEME])
 
 
+@once_a_snapshot
 def shown_zones(results: Results) -> list[str]:
     demand = results.arrays.demand_mwh.sel(climate_year=results.example_year).to_series()
     return chosen_zones(results) or demand.nlargest(_PANELS).index.tolist()
