@@ -6,6 +6,8 @@ money in accounts is linear in the year, so the weighted mean of several years' 
 account of one plan in expectation.
 """
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -15,7 +17,7 @@ from lumpwise.model import duality
 from lumpwise.model.arrays import raw
 from lumpwise.model.assets import CHANGE_OF, assets_of, plan_of
 from lumpwise.model.domain import domains_of, given_shadow_price, shadow_price_of
-from lumpwise.model.network import network_of
+from lumpwise.model.network import Network, network_of
 from lumpwise.model.solution import Solution
 from lumpwise.model.system import Array, Model, System
 
@@ -65,44 +67,71 @@ def make_accounts(
         >>> make_accounts(system, plan, price=[[3.0]]).kind.tolist()
         ['new', 'new', 'demand']
     """
-    toll, domains = None, domains_of(system)
-    if domains:
-        shadow = given_shadow_price(shadow_price_of(solution) if price is None else shadow_price)
-        toll = domains.toll(shadow, system.sizes["link"])
-    price = np.asarray(raw(solution).price if price is None else price, float)
-    network, assets, change = network_of(system, toll), assets_of(system), plan_of(solution)
-    values = {str(name): array.values for name, array in solution.variables.items()}
-    receipts, costs = duality.receipts_and_costs(network, values, price)
-    costs[network.assets :] -= duality.demand_value(network)
-    best = duality.best_responses(network, price)
-    least, most = assets.limits(model)
-    has_units = (assets.component == "plant") | (assets.max_build_mw > 0)
+    return Accountant(system).accounts(solution, price, model, shadow_price)
 
-    def with_demand(by_asset: ArrayLike, by_zone: ArrayLike = 0.0) -> np.ndarray:
-        return np.append(by_asset, np.broadcast_to(by_zone, network.zones))
 
-    columns = {
-        "zone": with_demand(assets.zone, raw(system).zone),
-        "technology": with_demand(assets.technology, "demand"),
-        "kind": with_demand(assets.kind, "demand"),
-        "initial_mw": with_demand(assets.capacity_mw, raw(system).demand_mw.max(axis=0)),
-        "change_mw": with_demand(change),
-        "least_change_mw": with_demand(least),
-        "most_change_mw": with_demand(most),
-        "unit_size_mw": with_demand(assets.unit_size_mw * has_units),
-        "fixed_cost": with_demand(assets.fixed_cost * has_units),
-        "margin_eur_per_mw": best.eur_per_mw,
-        "receipts_eur": receipts,
-        "energy_margin_eur": receipts - costs,
-        "best_energy_margin_eur": best.unchanged_eur + best.eur_per_mw * with_demand(change),
-        **{name: with_demand(figure) for name, figure in _credit_figures(system).items()},
-        "name": with_demand(assets.name, "demand"),
-        "owner": with_demand(assets.owner, ""),
-    }
-    if domains:
-        operator = operator_account(system, domains, solution, price, shadow)
-        columns = {name: np.append(rows, operator.get(name, 0.0)) for name, rows in columns.items()}
-    return pd.DataFrame({name: columns[name] for name in (*_LABELS, *_FIGURES, *_IDENTITY)})
+class Accountant:
+    """Makes several accounts of one system, and works out only once what they share."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._assets, self._domains = system, assets_of(system), domains_of(system)
+        given, assets, with_demand = raw(system), self._assets, self._with_demand
+        has_units = (assets.component == "plant") | (assets.max_build_mw > 0)
+        self._shared = {
+            "zone": with_demand(assets.zone, given.zone),
+            "technology": with_demand(assets.technology, "demand"),
+            "kind": with_demand(assets.kind, "demand"),
+            "initial_mw": with_demand(assets.capacity_mw, given.demand_mw.max(axis=0)),
+            "unit_size_mw": with_demand(assets.unit_size_mw * has_units),
+            "fixed_cost": with_demand(assets.fixed_cost * has_units),
+            **{name: with_demand(figure) for name, figure in _credit_figures(system).items()},
+            "name": with_demand(assets.name, "demand"),
+            "owner": with_demand(assets.owner, ""),
+        }
+
+    def accounts(
+        self,
+        solution: Solution,
+        price: ArrayLike | None = None,
+        model: Model = "discrete",
+        shadow_price: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """See `make_accounts`."""
+        system, domains, with_demand = self._system, self._domains, self._with_demand
+        if domains:
+            shadow = given_shadow_price(
+                shadow_price_of(solution) if price is None else shadow_price
+            )
+            network = network_of(system, domains.toll(shadow, system.sizes["link"]))
+        else:
+            network = self._network
+        price = np.asarray(raw(solution).price if price is None else price, float)
+        values = {str(name): raw(solution)[str(name)] for name in solution}
+        receipts, costs = duality.receipts_and_costs(network, values, price)
+        costs[network.assets :] -= duality.demand_value(network)
+        best, change = duality.best_responses(network, price), with_demand(plan_of(solution))
+        least, most = self._assets.limits(model)
+        columns = self._shared | {
+            "change_mw": change,
+            "least_change_mw": with_demand(least),
+            "most_change_mw": with_demand(most),
+            "margin_eur_per_mw": best.eur_per_mw,
+            "receipts_eur": receipts,
+            "energy_margin_eur": receipts - costs,
+            "best_energy_margin_eur": best.unchanged_eur + best.eur_per_mw * change,
+        }
+        if domains:
+            operator = operator_account(system, domains, solution, price, shadow)
+            columns = {name: np.append(columns[name], operator.get(name, 0.0)) for name in columns}
+        return pd.DataFrame({name: columns[name] for name in (*_LABELS, *_FIGURES, *_IDENTITY)})
+
+    @cached_property
+    def _network(self) -> Network:
+        """Without tolls."""
+        return network_of(self._system)
+
+    def _with_demand(self, by_asset: ArrayLike, by_zone: ArrayLike = 0.0) -> np.ndarray:
+        return np.concatenate([by_asset, np.full(len(raw(self._system).zone), by_zone)])
 
 
 def _credit_figures(system: System) -> dict[str, Array]:
@@ -154,7 +183,11 @@ def incentives(
         >>> incentives(plants, payment_eur_per_mw=23 / 7).loc_eur.round(3).tolist()
         [0.857, 0.0]
     """
-    figures = incentive_figures(accounts, payment_eur_per_mw, lump_sum_eur)
+    return incentive_table(accounts, incentive_figures(accounts, payment_eur_per_mw, lump_sum_eur))
+
+
+def incentive_table(accounts: pd.DataFrame, figures: dict[str, Array]) -> pd.DataFrame:
+    """The figures, between the agents' labels and their names."""
     # Adding zero turns -0.0, which spreadsheets show, into 0.0.
     return pd.DataFrame(
         {name: accounts[name].array for name in _LABELS}
@@ -199,11 +232,17 @@ def incentive_figures(
     }
 
 
+def total_loc_eur(accounts: pd.DataFrame, payment_eur_per_mw: ArrayLike = 0.0) -> float:
+    # Unlike pandas, NumPy does not skip a NaN.
+    return float(incentive_figures(accounts, payment_eur_per_mw)["loc_eur"].sum())
+
+
 def best_move(accounts: pd.DataFrame, payment_eur_per_mw: ArrayLike = 0.0) -> tuple[Array, Array]:
     """The profit of one more MW, and the MW by which each owner would depart from the plan."""
     margin, fixed_cost = accounts["margin_eur_per_mw"].to_numpy(), accounts["fixed_cost"].to_numpy()
     gain = margin - fixed_cost + np.asarray(payment_eur_per_mw, float)
-    limit = np.where(gain > 0, accounts["most_change_mw"], accounts["least_change_mw"])
+    least, most = accounts["least_change_mw"].to_numpy(), accounts["most_change_mw"].to_numpy()
+    limit = np.where(gain > 0, most, least)
     # An owner whose bid sets the price is indifferent, whatever the last digit says.
     indifferent = np.abs(gain) <= 1e-12 * fixed_cost
     return gain, np.where(indifferent, 0.0, limit - accounts["change_mw"].to_numpy())

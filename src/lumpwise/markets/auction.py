@@ -8,11 +8,13 @@ are those of Stevens, Smeers and Papavasiliou (2024).
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lumpwise.markets.columns import Columns
 from lumpwise.markets.demand_curve import DemandCurve
 from lumpwise.model.system import Array
 
@@ -43,7 +45,9 @@ class Clearing:
     """`planned_units` is among the optima (Proposition 5). It is then the one accepted."""
 
 
-def clear(bids: pd.DataFrame, curve: DemandCurve, *, noise_eur_per_mw: float = 0.0) -> Clearing:
+def clear(
+    bids: pd.DataFrame | Columns, curve: DemandCurve, *, noise_eur_per_mw: float = 0.0
+) -> Clearing:
     """Accept the units that meet an inelastic target at least cost, or that add the most value.
 
     Args:
@@ -58,15 +62,15 @@ def clear(bids: pd.DataFrame, curve: DemandCurve, *, noise_eur_per_mw: float = 0
         >>> float(clear(bids, DemandCurve.at_target(700, price_cap=75_000)).cleared_mw)
         800.0
     """
-    size = bids["unit_mw"].to_numpy(float)
-    bid = bids["bid_eur_per_mw"].to_numpy(float)
-    units = np.where(bid <= curve.price_cap, bids["units"].to_numpy(float), 0)
+    size = np.asarray(bids["unit_mw"], float)
+    bid = np.asarray(bids["bid_eur_per_mw"], float)
+    units = np.where(bid <= curve.price_cap, np.asarray(bids["units"], float), 0)
     price = hull_price(size * units, bid, curve)
     accepted = _select_units(size, units, bid, curve, price)
 
     matches_plan = False
     if "planned_units" in bids:
-        planned = bids["planned_units"].to_numpy(float)
+        planned = np.asarray(bids["planned_units"], float)
         required_mw = min(curve.mw[-1], size @ units) if curve.inelastic else 0.0
         if np.all(planned <= units) and size @ planned >= required_mw - curve.slack_mw:
             extra_mw = size * (planned - accepted)
@@ -111,9 +115,11 @@ def _select_units(size: Array, units: Array, bid: Array, curve: DemandCurve, pri
         missing_mw = curve.mw_at(price) - curve.slack_mw - size @ accepted
         accepted[row] = np.clip(np.ceil(missing_mw / size[row]), 0, units[row])
 
+    value_of = cache(curve.value)
+
     def surplus(at_price: float) -> float:
         wanted_mw = curve.mw[-1] if curve.inelastic else curve.mw_at(at_price)
-        return float(curve.value(wanted_mw)) - at_price * wanted_mw
+        return float(value_of(wanted_mw)) - at_price * wanted_mw
 
     best_surplus = surplus(price)
 

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lumpwise.markets.accounts import PLANT_KINDS
+from lumpwise.markets.columns import Columns, is_among
 
 # A bid is a small difference of large sums, and an interior-point method leaves about this much
 # relative error in its prices.
@@ -13,13 +14,13 @@ _RELATIVE_NOISE = 1e-5
 
 def is_candidate(accounts: pd.DataFrame) -> np.ndarray:
     """A new plant, or storage, demand response, a renewable or a link that is yet to be built."""
-    kind, may_grow = accounts["kind"].to_numpy(), accounts["most_change_mw"].to_numpy() > 0
-    return (kind == "new") | (~np.isin(kind, PLANT_KINDS) & may_grow)
+    kind, may_grow = accounts["kind"], accounts["most_change_mw"].to_numpy() > 0
+    return is_among(kind, ["new"]) | (~is_among(kind, PLANT_KINDS) & may_grow)
 
 
 def bid_noise_eur_per_mw(accounts: pd.DataFrame, year_share: float = 1.0) -> float:
     """The error that a solver's tolerance may leave in a bid."""
-    return _RELATIVE_NOISE * float(accounts["fixed_cost"].abs().max()) / year_share
+    return _RELATIVE_NOISE * float(np.abs(accounts["fixed_cost"].to_numpy()).max()) / year_share
 
 
 def make_bids(
@@ -42,33 +43,45 @@ def make_bids(
     """
     credit = np.asarray(accounts["kind"].isin(PLANT_KINDS) if credit is None else credit, float)
     (agent,) = np.nonzero(credit)
-    bidders, credit = accounts.iloc[agent], credit[agent]
-    unit, least = bidders["unit_size_mw"].to_numpy(), bidders["least_change_mw"].to_numpy()
+
+    def own(column: str) -> np.ndarray:
+        return accounts[column].to_numpy()[agent]
+
+    credit, unit, least = credit[agent], own("unit_size_mw"), own("least_change_mw")
 
     def units_up_to(column: str) -> np.ndarray:
-        mw = bidders[column].to_numpy() - least
+        mw = own(column) - least
         return np.divide(mw, unit, out=np.zeros_like(mw), where=unit > 0).round()
 
-    net_cost = (bidders["fixed_cost"] - bidders["margin_eur_per_mw"]).to_numpy() / year_share
+    net_cost = (own("fixed_cost") - own("margin_eur_per_mw")) / year_share
     net_cost = np.where(np.abs(net_cost) <= bid_noise_eur_per_mw(accounts, year_share), 0, net_cost)
-    firm_mw = bidders["initial_mw"].to_numpy() + least
+    firm_mw = own("initial_mw") + least
     # Where every unit can retire, subtraction may leave a speck.
     has_firm = (firm_mw > 1e-8 * unit).astype(float)
-    bids = pd.DataFrame(
-        {name: np.tile(bidders[name].to_numpy(), 2) for name in ("zone", "technology", "kind")}
-        | {
-            "block": np.repeat(["firm", "units"], len(agent)),
-            "unit_mw": np.append(credit * firm_mw, credit * unit),
-            "units": np.append(has_firm, units_up_to("most_change_mw")),
-            "bid_eur_per_mw": np.append(np.zeros(len(agent)), net_cost / credit),
-            "planned_units": np.append(has_firm, units_up_to("change_mw")),
-            "agent": np.tile(agent, 2),
-            "is_new": np.tile(is_candidate(bidders), 2),
-        }
-        | {
-            name: np.tile(bidders[name].to_numpy(), 2)
-            for name in ("name", "owner")
-            if name in bidders
-        }
+    offers = {
+        "block": np.repeat(["firm", "units"], len(agent)),
+        "unit_mw": np.append(credit * firm_mw, credit * unit),
+        "units": np.append(has_firm, units_up_to("most_change_mw")),
+        "bid_eur_per_mw": np.append(np.zeros(len(agent)), net_cost / credit),
+        "planned_units": np.append(has_firm, units_up_to("change_mw")),
+        "agent": np.tile(agent, 2),
+    }
+    return labelled_bids(accounts, offers)
+
+
+def labelled_bids(accounts: pd.DataFrame, offers: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The offers that have any units, by zone and price, with the labels of each `agent`."""
+    zone = accounts["zone"].to_numpy(str)[offers["agent"]]
+    order = np.lexsort((offers["bid_eur_per_mw"], zone))
+    order = order[offers["units"][order] > 0]
+    agent = offers["agent"][order]
+
+    def labels(*names: str) -> Columns:
+        return {name: accounts[name].array.take(agent) for name in names if name in accounts}
+
+    return pd.DataFrame(
+        labels("zone", "technology", "kind")
+        | {name: column[order] for name, column in offers.items()}
+        | {"is_new": is_candidate(accounts)[agent]}
+        | labels("name", "owner")
     )
-    return bids[bids["units"] > 0].sort_values(["zone", "bid_eur_per_mw"], ignore_index=True)

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from lumpwise.errors import InputError
 from lumpwise.markets.accounts import PLANT_KINDS, incentives
 from lumpwise.markets.bids import bid_noise_eur_per_mw, make_bids
+from lumpwise.markets.columns import columns_of, is_among, positions, totals
 from lumpwise.markets.demand_curve import DemandCurve
 from lumpwise.markets.derating import capacity_credit
-from lumpwise.markets.rules import award, demand_curve, price_cap
+from lumpwise.markets.rules import BID_TERMS, award, demand_curve, price_cap
 from lumpwise.markets.settings import CapacityMarket
 from lumpwise.markets.summary import YearSummary
 from lumpwise.model.system import Array
@@ -72,20 +73,22 @@ def prepare_auctions(summary: YearSummary, market: CapacityMarket) -> Auctions:
     credit = capacity_credit(accounts, market)
     paybacks = summary.payback_eur_per_mw(market.strike_price) / year_share
     bids = make_bids(accounts, year_share, credit)
-    bids["bid_eur_per_mw"] += paybacks[bids["zone"]].to_numpy()
+    if market.strike_price is not None:
+        bids["bid_eur_per_mw"] += paybacks[bids["zone"]].to_numpy()
+    plan_mw = _credited_mw(summary, credit, "change_mw")
     entry_cost = market.entry_cost or default_entry_cost(accounts, year_share)
     unscaled = Auctions(
         market=market,
         bids=bids,
         curves={},
-        targets_mw=_targets_mw(summary, market, credit),
-        plan_mw=_credited_mw(summary, credit, "change_mw"),
+        targets_mw=_targets_mw(summary, market, credit, plan_mw),
+        plan_mw=plan_mw,
         paybacks_eur_per_mw=paybacks,
         credit=credit,
         entry_cost=entry_cost,
         price_cap=price_cap(market, bids, entry_cost),
         noise_eur_per_mw=bid_noise_eur_per_mw(accounts, year_share),
-        in_place_mw=(credit * accounts["initial_mw"]).groupby(accounts["zone"]).sum(),
+        in_place_mw=_by_zone(summary, credit * accounts["initial_mw"].to_numpy()),
     )
     return scale_targets(unscaled, market.target_scale)
 
@@ -110,15 +113,16 @@ def scale_targets(auctions: Auctions, scale: ArrayLike) -> Auctions:
 
 
 def clear_auctions(auctions: Auctions) -> ClearedAuctions:
-    bids = auctions.bids.reset_index(drop=True)
-    rows_of = bids.groupby("zone").indices
-    columns = {name: np.zeros(len(bids)) for name in ("accepted_units", "paid_eur_per_mw")}
-    columns["bid_eur_per_mw"] = bids["bid_eur_per_mw"].to_numpy(copy=True)
+    bids, curves = columns_of(auctions.bids), auctions.curves
+    place = positions(auctions.bids["zone"], list(curves))
+    columns = {name: np.zeros(len(place)) for name in ("accepted_units", "paid_eur_per_mw")}
+    columns["bid_eur_per_mw"] = bids["bid_eur_per_mw"].copy()
+    terms = {name: np.asarray(bids[name]) for name in BID_TERMS if name in bids}
     outcomes = []
-    for zone, curve in auctions.curves.items():
-        rows, target = rows_of.get(zone, []), auctions.targets_mw[zone]
+    for at, (zone, curve) in enumerate(curves.items()):
+        rows, target = np.flatnonzero(place == at), auctions.targets_mw[zone]
         result = award(
-            bids.iloc[rows],
+            {name: column[rows] for name, column in terms.items()},
             curve,
             auctions.market,
             payback_eur_per_mw=auctions.paybacks_eur_per_mw[zone],
@@ -145,16 +149,14 @@ def clear_auctions(auctions: Auctions) -> ClearedAuctions:
                 "contracted": result.contracted,
             }
         )
-    curves = auctions.curves
     corners = {
         "zone": np.repeat(list(curves), [len(curve.mw) for curve in curves.values()]),
         "mw": np.concatenate([curve.mw for curve in curves.values()]),
         "price_eur_per_mw": np.concatenate([curve.price for curve in curves.values()]),
     }
-    last = {name: bids[name].array for name in ("is_new", "name", "owner") if name in bids}
-    first = {name: column.array for name, column in bids.items() if name not in last}
-    bids = pd.DataFrame(first | columns | last)
-    return ClearedAuctions(auctions.market, pd.DataFrame(outcomes), bids, pd.DataFrame(corners))
+    last = {name: bids.pop(name) for name in ("is_new", "name", "owner") if name in bids}
+    awarded = pd.DataFrame(bids | columns | last)
+    return ClearedAuctions(auctions.market, pd.DataFrame(outcomes), awarded, pd.DataFrame(corners))
 
 
 def settle_auctions(summary: YearSummary, cleared: ClearedAuctions) -> MarketOutcome:
@@ -162,41 +164,44 @@ def settle_auctions(summary: YearSummary, cleared: ClearedAuctions) -> MarketOut
 
     `summary` may be one year of those whose expectation the auctions were held on.
     """
-    accounts, bids = summary.merit_order, cleared.bids
-    zones = pd.Index(summary.zones["zone"])
-    contracted = cleared.capacity_prices.set_index("zone")["contracted"].reindex(zones).fillna(0)
-    zone, agent = zones.get_indexer(bids["zone"]), bids["agent"].to_numpy()
-    paybacks = summary.payback_eur_per_mw(cleared.market.strike_price) * contracted.to_numpy(float)
-    size, payback = bids["unit_mw"].to_numpy(), paybacks.to_numpy()[zone]
-    unit_eur = size * (summary.year_share * bids["paid_eur_per_mw"].to_numpy() - payback)
-    accepted, on_plan = bids["accepted_units"].to_numpy(), bids["planned_units"] * unit_eur
-
-    def total(values: ArrayLike, by: np.ndarray, length: int) -> Array:
-        return np.bincount(by[by >= 0], np.asarray(values)[by >= 0], length).astype(float)
-
-    bills = pd.DataFrame(
-        {
-            "zone": zones,
-            "capacity_eur": total(accepted * unit_eur, zone, len(zones)),
-            "payback_eur": total(accepted * size * payback, zone, len(zones)),
-            "capacity_on_plan_eur": total(on_plan, zone, len(zones)),
-        }
-    )
-    # An owner's choice turns on what one more unit is paid. The rest of its payment is fixed.
-    movable = (bids["block"] == "units").to_numpy() & (agent >= 0)
-    per_unit = pd.Series(unit_eur[movable]).groupby(agent[movable]).max()
-    rate = np.zeros(len(accounts))
-    rate[per_unit.index] = per_unit / accounts["unit_size_mw"].to_numpy()[per_unit.index]
-    capacity_mw = (accounts["initial_mw"] + accounts["change_mw"]).to_numpy()
-    lump_sum = total(on_plan, agent, len(accounts)) - rate * capacity_mw
-    lump_sum[accounts["kind"] == "demand"] -= bills["capacity_eur"].to_numpy()
+    bills, rate, lump_sum = capacity_payments(summary, cleared)
     return MarketOutcome(
         capacity_prices=cleared.capacity_prices.drop(columns="contracted"),
-        bids=bids,
+        bids=cleared.bids,
         demand_curves=cleared.demand_curves,
-        incentives=incentives(accounts, rate, lump_sum),
-        bills=bills,
+        incentives=incentives(summary.merit_order, rate, lump_sum),
+        bills=pd.DataFrame({"zone": summary.zones["zone"].array} | bills),
     )
+
+
+def capacity_payments(
+    summary: YearSummary, cleared: ClearedAuctions
+) -> tuple[dict[str, Array], Array, Array]:
+    """The bills by zone, and by agent the payment per MW and the lump sum of `incentives`."""
+    accounts, bids, prices = summary.merit_order, cleared.bids, cleared.capacity_prices
+    zones = summary.zones["zone"].tolist()
+    contracted = totals(prices["contracted"], positions(prices["zone"], zones), len(zones))
+    zone, agent = positions(bids["zone"], zones), bids["agent"].to_numpy()
+    paybacks = summary.payback_eur_per_mw(cleared.market.strike_price).to_numpy() * contracted
+    size, payback = bids["unit_mw"].to_numpy(), paybacks[zone]
+    unit_eur = size * (summary.year_share * bids["paid_eur_per_mw"].to_numpy() - payback)
+    accepted = bids["accepted_units"].to_numpy()
+    on_plan = bids["planned_units"].to_numpy() * unit_eur
+    bills = {
+        "capacity_eur": totals(accepted * unit_eur, zone, len(zones)),
+        "payback_eur": totals(accepted * size * payback, zone, len(zones)),
+        "capacity_on_plan_eur": totals(on_plan, zone, len(zones)),
+    }
+    # An owner's choice turns on what one more unit is paid. The rest of its payment is fixed.
+    movable = is_among(bids["block"], ["units"]) & (agent >= 0)
+    owners, per_unit = agent[movable], np.full(len(accounts), np.nan)
+    np.fmax.at(per_unit, owners, unit_eur[movable])
+    rate = np.zeros(len(accounts))
+    rate[owners] = per_unit[owners] / accounts["unit_size_mw"].to_numpy()[owners]
+    capacity_mw = accounts["initial_mw"].to_numpy() + accounts["change_mw"].to_numpy()
+    lump_sum = totals(on_plan, agent, len(accounts)) - rate * capacity_mw
+    lump_sum[is_among(accounts["kind"], ["demand"])] -= bills["capacity_eur"]
+    return bills, rate, lump_sum
 
 
 def default_entry_cost(accounts: pd.DataFrame, year_share: float = 1.0) -> float:
@@ -209,30 +214,37 @@ def default_entry_cost(accounts: pd.DataFrame, year_share: float = 1.0) -> float
     return float(new.min() if len(new) else plants.max()) / year_share
 
 
-def _targets_mw(summary: YearSummary, market: CapacityMarket, credit: Array) -> pd.Series:
-    zones = summary.zones.set_index("zone")
+def _targets_mw(
+    summary: YearSummary, market: CapacityMarket, credit: Array, plan_mw: pd.Series
+) -> pd.Series:
+    zones = plan_mw.index.tolist()
     if isinstance(market.target, dict):
-        targets = pd.Series(market.target).reindex(zones.index, fill_value=0.0)
+        targets = np.array([market.target.get(zone, 0.0) for zone in zones])
     elif market.target == "plan":
-        targets = _credited_mw(summary, credit, "change_mw")
+        targets = plan_mw.to_numpy()
     elif f"{market.target}_change_mw" in summary.merit_order:
-        targets = _credited_mw(summary, credit, f"{market.target}_change_mw")
-    elif market.target == "reliability" and "reliability_extra_mw" in zones:
-        targets = pd.Series(0.0, zones.index)
+        targets = _credited_mw(summary, credit, f"{market.target}_change_mw").to_numpy()
+    elif market.target == "reliability" and "reliability_extra_mw" in summary.zones:
+        targets = np.zeros(len(zones))
     else:
         raise InputError(
             f"a capacity market has `target: {market.target}`, but the year was settled without "
             + ("its national plan." if market.target == "national" else "`reliability_mw`.")
         )
     if market.target == "reliability":
-        targets += zones.get("reliability_extra_mw", 0.0)
-    return targets.where([market.is_held_in(zone) for zone in zones.index], 0.0)
+        targets = targets + np.asarray(summary.zones.get("reliability_extra_mw", 0.0))
+    is_held = [market.is_held_in(zone) for zone in zones]
+    return pd.Series(np.where(is_held, targets, 0.0), plan_mw.index)
 
 
 def _credited_mw(summary: YearSummary, credit: Array, change: str) -> pd.Series:
     accounts = summary.merit_order
     mw = credit * (accounts["initial_mw"].to_numpy() + accounts[change].to_numpy())
     # Where every unit retires, subtraction may leave a speck, which would count as a target.
-    mw = np.where(mw > 1e-8 * accounts["unit_size_mw"].to_numpy(), mw, 0.0)
-    zone, zones = accounts["zone"].to_numpy(), pd.Index(summary.zones["zone"])
-    return pd.Series([math.fsum(mw[zone == each]) for each in zones.tolist()], zones)
+    return _by_zone(summary, np.where(mw > 1e-8 * accounts["unit_size_mw"].to_numpy(), mw, 0.0))
+
+
+def _by_zone(summary: YearSummary, by_agent: Array) -> pd.Series:
+    zones = pd.Index(summary.zones["zone"])
+    place = positions(summary.merit_order["zone"], zones.tolist())
+    return pd.Series([math.fsum(by_agent[place == at]) for at in range(len(zones))], zones)

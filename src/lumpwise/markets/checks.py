@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from lumpwise.errors import CheckError
-from lumpwise.markets.accounts import PLANT_KINDS, incentive_figures
+from lumpwise.markets.accounts import PLANT_KINDS, incentive_figures, total_loc_eur
 from lumpwise.markets.bids import is_candidate
 from lumpwise.markets.capacity_market import MarketOutcome
+from lumpwise.markets.columns import is_among, positions, totals
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.markets.summary import YearSummary, gain_from_changing_eur
+from lumpwise.model.system import Array
 
 MONEY_TOLERANCE = 1e-5
 """Of the year's gross cost: operating cost plus the fixed cost of all capacity in place."""
@@ -32,9 +34,14 @@ class Check(NamedTuple):
 def run_checks(
     summary: YearSummary, settings: MarketSettings, outcomes: Mapping[str, MarketOutcome]
 ) -> pd.DataFrame:
-    checks = [*_solution_checks(summary), *_price_checks(summary)]
-    checks += [_market_check(summary, name, settings, outcomes[name]) for name in outcomes]
-    return check_table(summary, checks)
+    loc = incentive_figures(summary.merit_order)["loc_eur"]
+    markets = [_market_check(loc, name, settings, outcomes[name]) for name in outcomes]
+    return check_table(summary, energy_checks(summary) + markets)
+
+
+def energy_checks(summary: YearSummary) -> list[Check]:
+    """Those of the solutions and their prices, which need no capacity market."""
+    return [*_solution_checks(summary), *_price_checks(summary)]
 
 
 def check_table(summary: YearSummary, checks: list[Check]) -> pd.DataFrame:
@@ -44,27 +51,37 @@ def check_table(summary: YearSummary, checks: list[Check]) -> pd.DataFrame:
         "EUR": MONEY_TOLERANCE * max(abs(summary.gross_cost_eur), 1),
         "MW": POWER_TOLERANCE * max(summary.peak_load_mw, 1),
     }
-    table = pd.DataFrame(checks)
-    table["tolerance"] = table["unit"].map(tolerance)
-    table["passed"] = ~table["applies"] | (table["value"] <= table["tolerance"])
-    return table[["check", "value", "tolerance", "applies", "passed", "unit", "description"]]
+    names, descriptions, values, units, applies = zip(*checks, strict=True)
+    value, allowed = np.array(values), np.array([tolerance[unit] for unit in units])
+    return pd.DataFrame(
+        {
+            "check": names,
+            "value": value,
+            "tolerance": allowed,
+            "applies": np.array(applies, bool),
+            "passed": ~np.array(applies, bool) | (value <= allowed),
+            "unit": units,
+            "description": descriptions,
+        }
+    )
 
 
 def require_passed(checks: pd.DataFrame) -> None:
     """Raise `CheckError`, listing each failed row of a `checks` table, if there is one."""
+    if checks["passed"].all():
+        return
     lines = [
         (f"{row['climate_year']}, " if "climate_year" in row else "")
         + f"{row['check']}: off by {row['value']:.6g} {row['unit']}, where "
         + f"{row['tolerance']:.3g} is allowed. It requires: {row['description']}"
         for row in checks[~checks["passed"]].to_dict("records")
     ]
-    if lines:
-        raise CheckError("\n  - ".join([f"{len(lines)} of the checks failed:", *lines]))
+    raise CheckError("\n  - ".join([f"{len(lines)} of the checks failed:", *lines]))
 
 
 def _solution_checks(summary: YearSummary) -> Iterator[Check]:
-    models = summary.models.set_index("model")
-    for model, row in models.iterrows():
+    models = summary.by_model()
+    for model, row in models.items():
         yield Check(
             f"feasible:{model}",
             f"The {model} plan and dispatch break no constraint.",
@@ -85,29 +102,30 @@ def _solution_checks(summary: YearSummary) -> Iterator[Check]:
         yield Check(
             f"relaxation_costs_less:{looser}",
             f"The {looser} bound is at most the {tighter} cost.",
-            models.loc[looser, "bound_eur"] - models.loc[tighter, "cost_eur"],
+            models[looser]["bound_eur"] - models[tighter]["cost_eur"],
         )
 
 
 def _price_checks(summary: YearSummary) -> Iterator[Check]:
-    models = summary.models.set_index("model")
+    models = summary.by_model()
     yield Check(
         "no_loc:continuous",
         "No agent has LOC in the continuous model, at its own prices.",
-        _total_loc_eur(summary.continuous),
-        applies=models.loc["continuous", "status"] == "optimal",
+        total_loc_eur(summary.continuous),
+        applies=models["continuous"]["status"] == "optimal",
     )
     bound = summary.unchanged_bound_eur - gain_from_changing_eur(summary.convex_hull)
     yield Check(
         "loc_is_duality_gap:convex_hull",
         "Total LOC at convex-hull prices is the discrete cost less the Lagrangian bound.",
-        abs(_total_loc_eur(summary.convex_hull) - (models.loc["discrete", "cost_eur"] - bound)),
+        abs(total_loc_eur(summary.convex_hull) - (models["discrete"]["cost_eur"] - bound)),
     )
     agents = summary.merit_order
+    loc = incentive_figures(agents)["loc_eur"]
     yield Check(
         "only_plants_have_loc:merit_order",
         "At merit-order prices, only plants and candidates have LOC.",
-        _total_loc_eur(agents[~agents["kind"].isin(PLANT_KINDS) & ~is_candidate(agents)]),
+        loc[~is_among(agents["kind"], PLANT_KINDS) & ~is_candidate(agents)].sum(),
     )
     for scheme, accounts in (("merit_order", agents), ("convex_hull", summary.convex_hull)):
         yield Check(
@@ -117,14 +135,16 @@ def _price_checks(summary: YearSummary) -> Iterator[Check]:
         )
 
 
-def _market_check(
-    summary: YearSummary, name: str, settings: MarketSettings, outcome: MarketOutcome
-) -> Check:
+def _market_check(loc: Array, name: str, settings: MarketSettings, outcome: MarketOutcome) -> Check:
     """Proposition 7. It holds zone by zone, so a fall in one may not hide a rise in another."""
-    rise = outcome.incentives["loc_eur"] - incentive_figures(summary.merit_order)["loc_eur"]
-    rise_by_zone = rise.groupby(outcome.incentives["zone"]).sum(skipna=False).to_numpy()
+    agents = outcome.incentives
+    zones = sorted(set(agents["zone"].tolist()))
+    rise = agents["loc_eur"].to_numpy() - loc
+    rise_by_zone = totals(rise, positions(agents["zone"], zones), len(zones))
     prices, market = outcome.capacity_prices, settings.capacity_markets[name]
-    within_plan = (prices["target_mw"] <= prices["plan_mw"] * (1 + 1e-10)).all()
+    within_plan = (
+        prices["target_mw"].to_numpy() <= prices["plan_mw"].to_numpy() * (1 + 1e-10)
+    ).all()
     plain = (
         (market.demand_curve, market.pricing, market.derating)
         == ("inelastic", "convex_hull", "none")
@@ -138,8 +158,3 @@ def _market_check(
         np.maximum(rise_by_zone, 0).sum(),
         applies=bool(within_plan) and plain,
     )
-
-
-def _total_loc_eur(accounts: pd.DataFrame) -> float:
-    # Unlike pandas, NumPy does not skip a NaN.
-    return float(incentive_figures(accounts)["loc_eur"].sum())

@@ -1,6 +1,7 @@
 """What the buyer in a capacity auction will pay for each MW."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -80,7 +81,7 @@ class DemandCurve:
     def price_at(self, mw: ArrayLike) -> Array:
         """What one more MW is worth to a buyer who has `mw`: at a step, the lower price."""
         mw = np.asarray(mw, float)
-        start = np.searchsorted(self.mw, mw + self.slack_mw, side="right") - 1
+        start = self.mw.searchsorted(mw + self.slack_mw, "right") - 1
         end = np.minimum(start + 1, len(self.mw) - 1)
         width = np.where(end > start, self.mw[end] - self.mw[start], np.inf)
         share = np.maximum(mw - self.mw[start], 0) / width
@@ -99,10 +100,13 @@ class DemandCurve:
     def value(self, mw: ArrayLike) -> Array:
         """The area under the curve up to `mw`."""
         mw = np.asarray(mw, float)
-        areas = np.diff(self.mw) * (self.price[:-1] + self.price[1:]) / 2
-        start = np.searchsorted(self.mw, mw + self.slack_mw, side="right") - 1
+        start = self.mw.searchsorted(mw + self.slack_mw, "right") - 1
         last = (mw - self.mw[start]) * (self.price[start] + self.price_at(mw)) / 2
-        return np.append(0, np.cumsum(areas))[start] + last
+        return self._vertex_values[start] + last
+
+    @cached_property
+    def _vertex_values(self) -> Array:
+        return np.append(0, np.cumsum(np.diff(self.mw) * (self.price[:-1] + self.price[1:]) / 2))
 
 
 def _cut_below(x: Array, y: Array, least: float) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ import numpy as np
 from lumpwise.joint.solving import DecisionSolution, Start
 from lumpwise.markets.demand_curve import DemandCurve
 from lumpwise.markets.procurement import MarketRows, Procurement, add_market, forgone_eur
+from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.decisions import Decisions
 from lumpwise.model.system import Array, Model, System
 
@@ -50,13 +51,11 @@ class Equilibrium(NamedTuple):
 
 def capped_system(system: System, cap: float | None) -> System:
     """The system as owners see it under a cap on energy prices: lost load costs only the cap."""
-    if cap is None or cap >= system.voll.max():
+    voll, cost = raw(system).voll, raw(system).marginal_cost
+    if cap is None or cap >= voll.max():
         return system
-    cost = system.marginal_cost
-    return system.assign(
-        voll=system.voll.clip(max=cap),
-        marginal_cost=cost.where(cost != cap, cap * (1 - _TIE_BREAK)),
-    )
+    cost = np.where(cost == cap, cap * (1 - _TIE_BREAK), cost)
+    return with_values(system, {"voll": voll.clip(max=cap), "marginal_cost": cost})
 
 
 def find_equilibrium(

@@ -5,6 +5,7 @@ margins, and expected LOC is at most the mean of the yearly ones, which have hin
 """
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from lumpwise.errors import InputError
 from lumpwise.markets.capacity_market import clear_auctions, prepare_auctions, settle_auctions
 from lumpwise.markets.checks import HOLD_IN_EXPECTATION
+from lumpwise.markets.columns import columns_of
 from lumpwise.markets.ranges import range_tables
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.markets.settlement import sweep_targets, tabulate
@@ -66,8 +68,9 @@ def settle_joint(
     years = {}
     for summary in summaries:
         tables = years[summary.climate_year] = tables_of(within_limits(summary, expected))
-        exempt = tables["checks"]["check"].str.startswith(HOLD_IN_EXPECTATION)
-        tables["checks"].loc[exempt, ["applies", "passed"]] = False, True
+        checks = tables["checks"]
+        exempt = checks["check"].str.startswith(HOLD_IN_EXPECTATION).to_numpy()
+        checks["applies"], checks["passed"] = checks["applies"] & ~exempt, checks["passed"] | exempt
     tables = tables_of(expected) | sweep_targets(expected, settings)
     return JointSettlement(tables | range_tables(expected, settings, tables["incentives"]), years)
 
@@ -77,8 +80,10 @@ def expect(summaries: Sequence[YearSummary], weights: ArrayLike | None = None) -
     weights = np.ones(len(summaries)) if weights is None else np.asarray(weights, float)
     if weights.shape != (len(summaries),) or not (weights >= 0).all() or not weights.sum() > 0:
         raise InputError("give each climate year one weight of 0 or more, and not all of them 0")
+    if len(summaries) == 1:
+        return replace(deepcopy(summaries[0]), climate_year=0)
     years = [summary.to_tables() for summary in summaries]
-    for summary, tables in zip(summaries, years, strict=True):
+    for summary, tables in zip(summaries[1:], years[1:], strict=True):
         _require_same(years[0], tables, f"{summaries[0].climate_year} and {summary.climate_year}")
     means = {
         name: weighted_mean([year[name] for year in years], weights / weights.sum())
@@ -101,24 +106,24 @@ def _require_same(first: Tables, other: Tables, years: str) -> None:
 
 def weighted_mean(tables: Sequence[pd.DataFrame], weights: Array) -> pd.DataFrame:
     """Of tables with the same rows, by weights that add up to 1. Limits take the tightest."""
-    mean = tables[0].copy()
-    for name in mean.select_dtypes(float):
-        values = np.array([table[name] for table in tables])
+    mean = columns_of(tables[0])
+    for name in [name for name, column in mean.items() if column.dtype == float]:
+        values = np.array([table[name].to_numpy() for table in tables])
         if name in _NOT_AVERAGED:
             mean[name] = _NOT_AVERAGED[name](values, axis=0)
         else:
             # In this form, what is the same in every year stays so to the last digit.
             mean[name] = values[0] + weights @ (values - values[0])
     if "status" in mean:
-        for table in tables:
-            mean["status"] = mean["status"].where(table["status"] == "optimal", table["status"])
-    return mean
+        for status in (table["status"].to_numpy() for table in tables):
+            mean["status"] = np.where(status == "optimal", mean["status"], status)
+    return pd.DataFrame(mean, tables[0].index)
 
 
 def within_limits(summary: YearSummary, expected: YearSummary) -> YearSummary:
     """Must-run in any one year limits what can retire in all of them."""
     accounts = {
-        name: getattr(summary, name).assign(**getattr(expected, name)[list(_LIMITS)])
+        name: getattr(summary, name).assign(**{x: getattr(expected, name)[x] for x in _LIMITS})
         for name in _ACCOUNTS
     }
     return replace(summary, **accounts)

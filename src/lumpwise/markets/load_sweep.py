@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lumpwise.errors import InputError
-from lumpwise.markets.accounts import PLANT_KINDS, incentives
-from lumpwise.markets.capacity_market import run_market
+from lumpwise.markets.accounts import PLANT_KINDS, incentive_figures
+from lumpwise.markets.capacity_market import capacity_payments, clear_auctions, prepare_auctions
 from lumpwise.markets.checks import require_passed, run_checks
+from lumpwise.markets.columns import Columns, columns_of, is_among
 from lumpwise.markets.neighbours import is_priced_neighbour, scaled_demand_mw
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.markets.summary import Tables, YearSummary, summarise
 from lumpwise.markets.sweep_settings import LoadSweepSettings
+from lumpwise.model.arrays import raw
 from lumpwise.model.solution import Solution, SolvedYear
-from lumpwise.model.system import MODELS, VARIABLES, System, isolate_countries, make_system
+from lumpwise.model.system import MODELS, VARIABLES, Array, System, isolate_countries, make_system
 from lumpwise.solve.engines import solve
 from lumpwise.solve.settings import SolverSettings
 
@@ -64,8 +67,14 @@ def summarise_loads(
             )
         summary = summarise(SolvedYear(islands, **solved), markets)
         require_passed(run_checks(summary, markets, {}))
+        zonal = {
+            n: columns_of(table) for n, table in summary.to_tables().items() if "zone" in table
+        }
         for index, load_mw in enumerate(batch):
-            yield load_mw, _one_island(summary, f"{index} ")
+            own: dict[str, Any] = {
+                name: _one_island(columns, f"{index} ") for name, columns in zonal.items()
+            }
+            yield load_mw, replace(summary, **own)
 
 
 def _side_by_side(system: System, scales: np.ndarray) -> System:
@@ -74,7 +83,7 @@ def _side_by_side(system: System, scales: np.ndarray) -> System:
     def numbered(names: np.ndarray) -> list[str]:
         return [f"{index} {name}" for index in range(len(scales)) for name in names]
 
-    values = {name: np.tile(system[name].values, len(scales)) for name in VARIABLES}
+    values = {name: np.tile(raw(system)[name], len(scales)) for name in VARIABLES}
     values |= {name: np.array(numbered(system[name].values)) for name in _PLACES}
     follows = [
         [
@@ -95,36 +104,39 @@ def _side_by_side(system: System, scales: np.ndarray) -> System:
     ).assign_attrs(national_by=system.attrs.get("national_by", "country"))
 
 
-def _one_island(summary: YearSummary, prefix: str) -> YearSummary:
-    def select(table: pd.DataFrame) -> pd.DataFrame:
-        rows = table[table["zone"].str.startswith(prefix)].reset_index(drop=True)
-        return rows.assign(zone=rows["zone"].str.removeprefix(prefix))
-
-    tables = summary.to_tables()
-    return replace(summary, **{name: select(t) for name, t in tables.items() if "zone" in t})
+def _one_island(columns: Columns, prefix: str) -> pd.DataFrame:
+    zones = np.asarray(columns["zone"], str)
+    (rows,) = np.nonzero(np.char.startswith(zones, prefix))
+    own = np.array([zone.removeprefix(prefix) for zone in zones[rows]], str)
+    return pd.DataFrame(
+        {name: column.take(rows) for name, column in columns.items()} | {"zone": own}
+    )
 
 
 def _schemes(system: System, summary: YearSummary, markets: MarketSettings) -> Iterator[dict]:
-    energy_price = summary.energy_prices.groupby("scheme")["mean_eur_per_mwh"].mean()
-
-    def row(scheme: str, prices: str, table: pd.DataFrame) -> dict:
-        totals = table[_LOC_COLUMNS].sum().to_dict()
-        return {"scheme": scheme, **totals, "energy_price_eur_per_mwh": energy_price[prices]}
+    def row(scheme: str, prices: str, *payments: Array) -> dict:
+        figures = incentive_figures(getattr(summary, prices), *payments)
+        is_own = is_among(summary.energy_prices["scheme"], [prices])
+        price = summary.energy_prices["mean_eur_per_mwh"].to_numpy()[is_own].mean()
+        totals = {name: figures[name].sum() + 0.0 for name in _LOC_COLUMNS}
+        return {"scheme": scheme, **totals, "energy_price_eur_per_mwh": price}
 
     blank = dict.fromkeys(["capacity_price_eur_per_mw", "matches_plan", "loc_bound_eur"], np.nan)
-    yield row("merit_order", "merit_order", incentives(summary.merit_order)) | blank
+    yield row("merit_order", "merit_order") | blank
     # Proposition 2: at worst, a whole unit is wasted for each balance.
-    plants = summary.convex_hull[summary.convex_hull["kind"].isin(PLANT_KINDS)]
-    plants = plants[plants["most_change_mw"] > plants["least_change_mw"]]
-    dearest_unit = (plants["fixed_cost"] * plants["unit_size_mw"]).to_numpy().max(initial=0)
-    yield row("convex_hull", "convex_hull", incentives(summary.convex_hull)) | {
+    agents = columns_of(summary.convex_hull)
+    can_change = agents["most_change_mw"] > agents["least_change_mw"]
+    plants = is_among(summary.convex_hull["kind"], PLANT_KINDS) & can_change
+    dearest_unit = (agents["fixed_cost"] * agents["unit_size_mw"])[plants].max(initial=0)
+    yield row("convex_hull", "convex_hull") | {
         "loc_bound_eur": dearest_unit * system.demand_mw.size
     }
     for name, market in markets.capacity_markets.items():
         if market.target == "reliability" or market.derating == "marginal":
             continue  # Outages are sampled for the study's own load only.
-        outcome = run_market(summary, market)
-        yield row(name, "merit_order", outcome.incentives) | {
-            "capacity_price_eur_per_mw": outcome.capacity_prices["price_eur_per_mw"].mean(),
-            "matches_plan": bool(outcome.capacity_prices["matches_plan"].all()),
+        cleared = clear_auctions(prepare_auctions(summary, market))
+        _, rate, lump_sum = capacity_payments(summary, cleared)
+        yield row(name, "merit_order", rate, lump_sum) | {
+            "capacity_price_eur_per_mw": cleared.capacity_prices["price_eur_per_mw"].mean(),
+            "matches_plan": bool(cleared.capacity_prices["matches_plan"].all()),
         }

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from lumpwise.joint.solving import DecisionSolution
-from lumpwise.markets.accounts import incentives, make_accounts
+from lumpwise.markets.accounts import incentives, make_accounts, total_loc_eur
 from lumpwise.markets.auction import hull_price
 from lumpwise.markets.bids import make_bids
 from lumpwise.markets.capacity_market import Auctions, prepare_auctions
 from lumpwise.markets.checks import Check, check_table
+from lumpwise.markets.columns import Columns, columns_of, is_among, positions, totals
 from lumpwise.markets.demand_curve import DemandCurve
 from lumpwise.markets.equilibrium import capped_system, find_equilibrium
 from lumpwise.markets.expectation import expect
@@ -20,6 +21,7 @@ from lumpwise.markets.settings import ENERGY_ONLY, CapacityMarket
 from lumpwise.markets.settlement import consumers
 from lumpwise.markets.slivers import shortage_slivers
 from lumpwise.markets.summary import Tables, YearSummary, summarise_solutions
+from lumpwise.model.arrays import raw
 from lumpwise.model.assets import plan_of
 from lumpwise.model.solution import total_cost_eur
 from lumpwise.model.system import Array
@@ -88,11 +90,11 @@ def solve_equilibrium(
         summary = summarise_solutions(system, {"discrete": solution, "convex_hull": hull})
         # In `continuous`, the relaxed fleet is averaged over the years with the rest.
         summaries.append(replace(summary, continuous=make_accounts(system, hull)))
-        unserved_mwh = true.hours.values @ solution.unserved_mw.values
+        unserved_mwh = raw(true).hours @ raw(solution).unserved_mw
         extras.append(
             {
                 "cost_eur": total_cost_eur(true, solution),
-                "unserved_cost_eur": true.voll.values * unserved_mwh,
+                "unserved_cost_eur": raw(true).voll * unserved_mwh,
                 "sliver_eur": shortage_slivers(system, solution)["scarcity_payments_eur"].sum(),
             }
         )
@@ -104,14 +106,18 @@ def solve_equilibrium(
         auctions.credit if auctions else np.zeros(len(expected.merit_order)),
         _proof(fleet, expected),
     )
-    checks = settlement.checks(expected)
+    years = {
+        summary.climate_year: settlement.tables(summary, **extra)
+        for summary, extra in zip(summaries, extras, strict=True)
+    }
+    if len(summaries) == 1:
+        tables = {name: table.copy() for name, table in years[summaries[0].climate_year].items()}
+    else:
+        tables = settlement.tables(expected, **mean)
     return MarketEquilibrium(
         change_mw=plan_of(seen.solutions["discrete"][0]),
-        expected=settlement.tables(expected, **mean) | {"checks": checks},
-        years={
-            summary.climate_year: settlement.tables(summary, **extra)
-            for summary, extra in zip(summaries, extras, strict=True)
-        },
+        expected=tables | {"checks": settlement.checks(expected)},
+        years=years,
         relaxed=relaxed,
     )
 
@@ -141,20 +147,22 @@ def _clear(auctions: Auctions, summary: YearSummary) -> pd.DataFrame:
     if auctions.market.price_cap is None:
         cap = bids["bid_eur_per_mw"].to_numpy().max(initial=cap)
         curves = _with_cap(curves, cap)
-    prices = []
-    for zone, curve in curves.items():
-        own = bids[(bids["zone"] == zone) & (bids["bid_eur_per_mw"] <= curve.price_cap)]
-        offered_mw = (own["unit_mw"] * own["units"]).to_numpy()
-        prices.append(hull_price(offered_mw, own["bid_eur_per_mw"].to_numpy(), curve))
+    zones, prices = list(curves), []
+    place, bid = positions(bids["zone"], zones), bids["bid_eur_per_mw"].to_numpy()
+    offered_mw = bids["unit_mw"].to_numpy() * bids["units"].to_numpy()
+    for at, curve in enumerate(curves.values()):
+        own = (place == at) & (bid <= curve.price_cap)
+        prices.append(hull_price(offered_mw[own], bid[own], curve))
 
     def credited_mw(accounts: pd.DataFrame) -> Array:
-        mw = auctions.credit * (accounts["initial_mw"] + accounts["change_mw"]).clip(lower=0)
-        return mw.groupby(accounts["zone"]).sum().reindex(list(curves)).to_numpy()
+        mw = accounts["initial_mw"].to_numpy() + accounts["change_mw"].to_numpy()
+        place = positions(accounts["zone"], zones)
+        return totals(auctions.credit * mw.clip(min=0), place, len(zones))
 
     target, cleared = auctions.targets_mw.to_numpy(), credited_mw(summary.merit_order)
     return pd.DataFrame(
         {
-            "zone": list(curves),
+            "zone": zones,
             "target_mw": target,
             "cleared_mw": cleared,
             "price_eur_per_mw": prices,
@@ -171,7 +179,7 @@ def _clear(auctions: Auctions, summary: YearSummary) -> pd.DataFrame:
 
 def _proof(fleet: DecisionSolution | None, summary: YearSummary) -> dict[str, float | str]:
     """The objective that the fleet minimises, and how near its bound is."""
-    own = summary.models.set_index("model").loc["discrete"].to_dict()
+    own = summary.by_model()["discrete"]
     cost, bound, status = (
         (own["cost_eur"], own["bound_eur"], own["status"])
         if fleet is None
@@ -196,9 +204,10 @@ class _Settlement:
         """What each agent is paid for a MW in place, over the modelled period."""
         if self.auctions is None:
             return self.credit
-        price = summary.merit_order["zone"].map(self.auctions.set_index("zone")["price_eur_per_mw"])
+        place = positions(summary.merit_order["zone"], self.auctions["zone"].tolist())
         # The operator of a flow-based region is in no zone.
-        return summary.year_share * self.credit * price.fillna(0.0).to_numpy()
+        price = np.where(place >= 0, self.auctions["price_eur_per_mw"].to_numpy()[place], 0.0)
+        return summary.year_share * self.credit * price
 
     def tables(
         self, summary: YearSummary, cost_eur: float, unserved_cost_eur: Array, sliver_eur: float
@@ -208,7 +217,7 @@ class _Settlement:
         if self.auctions is not None:
             paid = self.auctions["cleared_mw"] * self.auctions["price_eur_per_mw"]
             bill = summary.year_share * paid.to_numpy()
-        is_demand = (accounts["kind"] == "demand").to_numpy()
+        is_demand = is_among(accounts["kind"], ["demand"])
         lump_sum = np.zeros(len(accounts))
         lump_sum[is_demand] = -bill
         agents = incentives(accounts, rate, lump_sum)
@@ -217,44 +226,43 @@ class _Settlement:
         )
         zones = summary.zones.assign(unserved_cost_eur=unserved_cost_eur)
         billed = consumers(replace(summary, zones=zones), accounts, bills)
-        fleet = summary.models.set_index("model").loc["discrete"].to_dict()
+        fleet = summary.by_model()["discrete"]
         outcome = {
             "cost_eur": cost_eur,
             "consumer_cost_eur": billed["total_eur"].sum(),
             "unserved_mwh": fleet["unserved_mwh"],
-            **agents[["loc_eur", "revenue_shortfall_eur", "one_unit_loc_eur"]].sum().to_dict(),
-            "convex_hull_loc_eur": incentives(summary.convex_hull, rate)["loc_eur"].sum(),
-            **billed[["energy_eur", "capacity_eur", "unserved_cost_eur"]].sum().to_dict(),
-            "owner_profit_eur": agents["profit_eur"][~is_demand].sum(),
+            **{
+                x: agents[x].sum() for x in ("loc_eur", "revenue_shortfall_eur", "one_unit_loc_eur")
+            },
+            "convex_hull_loc_eur": total_loc_eur(summary.convex_hull, rate),
+            **{x: billed[x].sum() for x in ("energy_eur", "capacity_eur", "unserved_cost_eur")},
+            "owner_profit_eur": agents["profit_eur"].to_numpy()[~is_demand].sum(),
             "sliver_eur": sliver_eur,
             **{name: fleet[name] for name in ("built_mw", "retired_mw")},
             "gross_cost_eur": fleet["gross_cost_eur"] + cost_eur - fleet["cost_eur"],
             **self.proof,
         }
-        plan = summary.plan[summary.plan["model"] == "discrete"]
-        tables = {
-            "outcomes": pd.DataFrame([outcome]),
-            "equilibrium_plan": plan.drop(columns="model"),
-            "equilibrium_incentives": agents,
-            "equilibrium_consumers": billed[
-                [*summary.zones.columns, "energy_eur", "capacity_eur", "total_eur"]
-            ],
+        plan, in_fleet = columns_of(summary.plan), is_among(summary.plan["model"], ["discrete"])
+        paid = [*summary.zones.columns, "energy_eur", "capacity_eur", "total_eur"]
+        tables: dict[str, Columns] = {
+            "outcomes": {name: np.array([value]) for name, value in outcome.items()},
+            "equilibrium_plan": {name: plan[name][in_fleet] for name in plan if name != "model"},
+            "equilibrium_incentives": columns_of(agents),
+            "equilibrium_consumers": {name: billed[name].values for name in paid},
         }
         if self.auctions is not None:
-            tables["equilibria"] = self.auctions.drop(columns="is_inelastic")
-        return {
-            name: table.assign(scheme=self.scheme)[["scheme", *table]].reset_index(drop=True)
-            for name, table in tables.items()
-        }
+            tables["equilibria"] = columns_of(self.auctions)
+            del tables["equilibria"]["is_inelastic"]
+        return {name: pd.DataFrame({"scheme": self.scheme} | own) for name, own in tables.items()}
 
     def checks(self, summary: YearSummary) -> pd.DataFrame:
-        name, models = self.scheme, summary.models.set_index("model")
+        name, models = self.scheme, summary.by_model()
         rate = self.rate(summary)
         checks = [
             Check(
                 f"equilibrium_feasible:{name}",
                 f"The fleet and dispatch of {name} break no constraint.",
-                models["violation_mw"].max(),
+                summary.models["violation_mw"].max(),
                 "MW",
             ),
             Check(
@@ -266,8 +274,8 @@ class _Settlement:
                 f"equilibrium_prices_clear:{name}",
                 f"With divisible units, no owner would leave the fleet of {name} at its energy "
                 "and capacity prices.",
-                incentives(summary.continuous, rate)["loc_eur"].to_numpy().sum(),
-                applies=models.loc["convex_hull", "status"] == "optimal",
+                total_loc_eur(summary.continuous, rate),
+                applies=models["convex_hull"]["status"] == "optimal",
             ),
             Check(
                 f"equilibrium_payments_balance:{name}",
@@ -275,7 +283,8 @@ class _Settlement:
                 abs(summary.merit_order["receipts_eur"].to_numpy().sum()),
             ),
         ]
-        if (zones := self.auctions) is not None:
+        if self.auctions is not None:
+            zones = columns_of(self.auctions)
             below_cap = zones["price_eur_per_mw"] < zones["price_cap_eur_per_mw"] * (1 - 1e-4)
             checks.append(
                 Check(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from lumpwise.joint.settings import JointSettings
 from lumpwise.joint.solving import DecisionSolution, Start, solve_decisions
 from lumpwise.markets.expectation import expect
 from lumpwise.markets.settings import MarketSettings
-from lumpwise.markets.summary import YearSummary, summarise_solutions
+from lumpwise.markets.summary import YearSummary, option_paybacks, summarise_solutions
 from lumpwise.model.assets import Assets, assets_of
 from lumpwise.model.decisions import Decisions, unit_decisions
 from lumpwise.model.solution import Solution, SolvedYear
@@ -87,8 +88,19 @@ class SolvedPlan:
         ]
 
     def summaries(self, markets: MarketSettings | None = None) -> list[YearSummary]:
+        """Their tables are shared between calls, and must not be changed in place."""
+        if markets is None or not (strikes := markets.strike_prices):
+            return list(self._summaries)
+        years = zip(self._summaries, self.systems, self.solutions["discrete"], strict=True)
         return [
-            summarise_solutions(system, dict(zip(self.solutions, solved, strict=True)), markets)
+            replace(summary, paybacks=option_paybacks(system, solution.price, strikes))
+            for summary, system, solution in years
+        ]
+
+    @cached_property
+    def _summaries(self) -> list[YearSummary]:
+        return [
+            summarise_solutions(system, dict(zip(self.solutions, solved, strict=True)))
             for system, *solved in zip(self.systems, *self.solutions.values(), strict=True)
         ]
 

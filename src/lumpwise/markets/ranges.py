@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lumpwise.markets.accounts import incentives
+from lumpwise.markets.accounts import total_loc_eur
 from lumpwise.markets.capacity_market import run_market
 from lumpwise.markets.congestion import OPERATOR
 from lumpwise.markets.settings import MarketSettings
@@ -61,8 +61,8 @@ def range_tables(summary: YearSummary, settings: MarketSettings, agents: pd.Data
     Each plan is settled as the reported one is, with its own prices, bids and targets. A range
     over one plan is unknown, and left empty.
     """
-    cost = summary.models.set_index("model")["cost_eur"]["discrete"]
-    reported = agents.groupby("scheme", sort=False)["loc_eur"].sum()
+    cost = summary.by_model()["discrete"]["cost_eur"]
+    reported = agents.groupby("scheme", sort=False)["loc_eur"].sum().to_dict()
     costs, differences, totals = [cost], [""], [reported]
     for number, plan in summary.near_optimal.groupby("plan") if len(summary.near_optimal) else ():
         # At prices that support its dispatch, all that an owner regrets is its capacity.
@@ -77,15 +77,15 @@ def range_tables(summary: YearSummary, settings: MarketSettings, agents: pd.Data
         )
         extra, moved = plan["extra_cost_eur"].iloc[0], plan[plan["move_mw"] != 0]
         loc = {
-            "merit_order": incentives(accounts)["loc_eur"].sum(),
+            "merit_order": total_loc_eur(accounts),
             "convex_hull": reported["convex_hull"] + extra,
         }
         for name, market in settings.capacity_markets.items():
             loc[name] = run_market(other, market).incentives["loc_eur"].sum()
         costs.append(cost + extra)
         differences.append("; ".join(f"{r.name} {r.move_mw:+g} MW" for r in moved.itertuples()))
-        totals.append(pd.Series(loc))
-    by_plan = pd.DataFrame(totals).reset_index(drop=True)
+        totals.append(loc)
+    by_plan = {name: np.array([loc.get(name, np.nan) for loc in totals]) for name in reported}
     plans = pd.DataFrame(
         {
             "plan": np.arange(1, len(costs) + 1),
@@ -95,12 +95,16 @@ def range_tables(summary: YearSummary, settings: MarketSettings, agents: pd.Data
             "difference": differences,
         }
     )
-    ends = by_plan if len(by_plan) > 1 else by_plan * np.nan
     ranges = [
-        ("near_optimal_plans", name, len(by_plan), loc, ends[name].min(), ends[name].max())
-        for name, loc in reported.items()
+        ("near_optimal_plans", name, len(loc), loc[0], *_ends(loc)) for name, loc in by_plan.items()
     ]
     return {"near_optimal_plans": plans, "loc_range": pd.DataFrame(ranges, columns=_RANGE_COLUMNS)}
+
+
+def _ends(values: np.ndarray) -> tuple[float, float]:
+    if len(values) == 1:
+        return np.nan, np.nan
+    return np.fmin.reduce(values), np.fmax.reduce(values)
 
 
 def with_price_ties(ranges: pd.DataFrame, year: SolvedYear) -> pd.DataFrame:

@@ -7,9 +7,13 @@ import pandas as pd
 
 from lumpwise.errors import InputError
 from lumpwise.markets.auction import clear
+from lumpwise.markets.columns import Columns
 from lumpwise.markets.demand_curve import DemandCurve
 from lumpwise.markets.settings import CapacityMarket, CurvePoint
 from lumpwise.model.system import Array
+
+BID_TERMS = ("unit_mw", "units", "bid_eur_per_mw", "planned_units", "is_new", "kind")
+"""The columns that `award` reads."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ def price_cap(market: CapacityMarket, bids: pd.DataFrame, entry_cost: float) -> 
     if market.price_cap is not None:
         return market.price_cap
     corners = [_price(point, entry_cost) for point in market.corners]
-    return float(np.max([2 * entry_cost, *corners, *bids["bid_eur_per_mw"]]))
+    return float(np.max([2 * entry_cost, *corners, *bids["bid_eur_per_mw"].tolist()]))
 
 
 def demand_curve(
@@ -74,7 +78,7 @@ def demand_curve(
 
 
 def award(
-    bids: pd.DataFrame,
+    bids: pd.DataFrame | Columns,
     curve: DemandCurve,
     market: CapacityMarket,
     *,
@@ -86,24 +90,26 @@ def award(
     Nobody sells a reliability option for less than it is expected to pay back. So bids and demand
     are cleared net of `payback_eur_per_mw`, which is then added to the price.
     """
-    ceiling = np.full(len(bids), np.inf)
+    size = np.asarray(bids["unit_mw"])
+    ceiling = np.full(len(size), np.inf)
     if market.existing_price_cap is not None:
         is_new = bids["is_new"] if "is_new" in bids else bids["kind"] == "new"
-        ceiling[~is_new.eq(True)] = market.existing_price_cap
-    bid, size = np.minimum(bids["bid_eur_per_mw"].to_numpy(), ceiling), bids["unit_mw"].to_numpy()
+        ceiling[~pd.Series(is_new).eq(True)] = market.existing_price_cap
+    bid = np.minimum(np.asarray(bids["bid_eur_per_mw"]), ceiling)
     payback = payback_eur_per_mw if curve.mw[-1] > 0 else 0.0
     if curve.price_cap < payback:
-        cap, none = curve.price_cap, np.zeros(len(bids))
+        cap, none = curve.price_cap, np.zeros(len(size))
         return Award(bid, none, none, 0.0, cap, 0.0, 0.0, cap, False, False, 0.0)
 
+    offers = {name: bids[name] for name in ("unit_mw", "units", "planned_units") if name in bids}
     result = clear(
-        bids.assign(bid_eur_per_mw=bid - payback_eur_per_mw),
+        offers | {"bid_eur_per_mw": bid - payback_eur_per_mw},
         curve.lowered(payback),
         noise_eur_per_mw=noise_eur_per_mw,
     )
     by_hull = market.pricing == "convex_hull"
     price = payback + (result.hull_price if by_hull else result.highest_accepted_bid)
-    paid = np.full(len(bids), price)
+    paid = np.full(len(size), price)
     if market.pricing == "pay_as_bid":
         paid = np.clip(bid, payback, price)
     if market.existing_cap_limits == "payment":

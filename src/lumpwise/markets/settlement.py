@@ -9,8 +9,15 @@ from numpy.typing import ArrayLike
 from lumpwise.data.names import BORDER_AGENTS
 from lumpwise.errors import InputError
 from lumpwise.markets.accounts import incentives
-from lumpwise.markets.capacity_market import MarketOutcome, run_market
+from lumpwise.markets.capacity_market import (
+    ClearedAuctions,
+    MarketOutcome,
+    clear_auctions,
+    prepare_auctions,
+    run_market,
+)
 from lumpwise.markets.checks import run_checks
+from lumpwise.markets.columns import Columns, columns_of, is_among
 from lumpwise.markets.congestion import congestion_tables
 from lumpwise.markets.ranges import range_tables, with_near_optimal, with_price_ties
 from lumpwise.markets.settings import CapacityMarket, MarketSettings
@@ -98,30 +105,35 @@ def tabulate(
 
 def scheme_tables(summary: YearSummary, outcomes: Mapping[str, MarketOutcome]) -> Tables:
     energy_only = {"merit_order": summary.merit_order, "convex_hull": summary.convex_hull}
-
-    # A study without a capacity market still has these tables, with no rows.
-    markets = outcomes or {"": run_market(summary, CapacityMarket())}
-
-    def market_table(name: str) -> pd.DataFrame:
-        table = by_scheme({scheme: getattr(markets[scheme], name) for scheme in markets})
-        return table if outcomes else table.head(0)
-
+    auctions = auction_tables(summary, outcomes)
     return {
-        "costs": _costs(summary),
+        "costs": pd.DataFrame(cost_columns(summary)),
         "plan": summary.plan,
         "energy_prices": summary.energy_prices,
-        "capacity_prices": market_table("capacity_prices"),
+        "capacity_prices": auctions["capacity_prices"],
         "incentives": by_scheme(
             {name: incentives(accounts) for name, accounts in energy_only.items()}
             | {name: outcome.incentives for name, outcome in outcomes.items()}
         ),
-        "bids": market_table("bids").drop(columns="agent"),
-        "demand_curves": market_table("demand_curves"),
-        "consumers": by_scheme(
-            {name: consumers(summary, accounts) for name, accounts in energy_only.items()}
-            | {n: consumers(summary, summary.merit_order, o.bills) for n, o in outcomes.items()}
-        ),
+        "bids": auctions["bids"],
+        "demand_curves": auctions["demand_curves"],
+        "consumers": consumers_by_scheme(summary, {n: o.bills for n, o in outcomes.items()}),
     }
+
+
+def auction_tables(
+    summary: YearSummary, markets: Mapping[str, MarketOutcome | ClearedAuctions]
+) -> Tables:
+    """`capacity_prices`, `bids` and `demand_curves`. Without a market, they have no rows."""
+    held = markets or {"": clear_auctions(prepare_auctions(summary, CapacityMarket()))}
+    tables = {
+        name: by_scheme({scheme: getattr(each, name) for scheme, each in held.items()})
+        for name in ("capacity_prices", "bids", "demand_curves")
+    }
+    del tables["bids"]["agent"]
+    if "contracted" in tables["capacity_prices"]:
+        del tables["capacity_prices"]["contracted"]
+    return tables if markets else {name: table.head(0) for name, table in tables.items()}
 
 
 def by_scheme(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -135,19 +147,49 @@ def consumers(
     summary: YearSummary, accounts: pd.DataFrame, bills: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """What each zone's consumers pay: for energy as in `accounts`, and a market's `bills`."""
-    is_demand = accounts["kind"].to_numpy() == "demand"
-    paid = {"energy_eur": 0.0 - accounts["receipts_eur"].to_numpy()[is_demand]}
+    table = pd.DataFrame(columns_of(summary.zones) | _paid(accounts, bills), summary.zones.index)
+    is_made_up = _is_made_up(summary, accounts)
+    return table[~is_made_up] if is_made_up.any() else table
+
+
+def consumers_by_scheme(summary: YearSummary, bills: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """`consumers` under the two energy-only schemes, and then under each market's bills."""
+    schemes = {name: _paid(getattr(summary, name)) for name in ("merit_order", "convex_hull")}
+    schemes |= {name: _paid(summary.merit_order, own) for name, own in bills.items()}
+    zones = np.flatnonzero(~_is_made_up(summary, summary.merit_order))
+    rows = np.tile(zones, len(schemes))
+    return pd.DataFrame(
+        {"scheme": np.repeat(list(schemes), len(zones))}
+        | {name: column[rows] for name, column in columns_of(summary.zones).items()}
+        | {
+            name: np.concatenate([paid[name][zones] for paid in schemes.values()])
+            for name in schemes["merit_order"]
+        }
+    )
+
+
+def _paid(accounts: pd.DataFrame, bills: pd.DataFrame | None = None) -> Columns:
+    energy = 0.0 - accounts["receipts_eur"].to_numpy()[is_among(accounts["kind"], ["demand"])]
+    paid = {"energy_eur": energy}
     for name in ("capacity_eur", "payback_eur", "capacity_on_plan_eur"):
-        paid[name] = np.zeros(len(summary.zones)) if bills is None else bills[name].to_numpy()
+        paid[name] = np.zeros(len(energy)) if bills is None else bills[name].to_numpy()
     paid["capacity_difference_eur"] = paid["capacity_eur"] - paid["capacity_on_plan_eur"]
     paid["total_eur"] = paid["energy_eur"] + paid["capacity_eur"]
-    table = pd.concat([summary.zones, pd.DataFrame(paid, summary.zones.index)], axis=1)
-    made_up = accounts["zone"].to_numpy()[accounts["technology"].isin(BORDER_AGENTS)]
-    return table[~table["zone"].isin(made_up)] if len(made_up) else table
+    return paid
 
 
-def _costs(summary: YearSummary) -> pd.DataFrame:
-    costs = summary.models.drop(columns=["recomputed_cost_eur", "violation_mw"])
-    gap = (costs["cost_eur"] - costs["bound_eur"]).clip(lower=0) / costs["cost_eur"].abs()
-    costs.insert(3, "gap", gap.where(costs["cost_eur"] > costs["bound_eur"], 0.0))
-    return costs
+def _is_made_up(summary: YearSummary, accounts: pd.DataFrame) -> np.ndarray:
+    """By zone: whether it only stands for a neighbour's prices."""
+    is_border = is_among(accounts["technology"], BORDER_AGENTS)
+    return is_among(summary.zones["zone"], accounts["zone"].to_numpy()[is_border].tolist())
+
+
+def cost_columns(summary: YearSummary) -> Columns:
+    """Of the table `costs`."""
+    columns = columns_of(summary.models)
+    del columns["recomputed_cost_eur"], columns["violation_mw"]
+    first = {name: columns.pop(name) for name in ("model", "cost_eur", "bound_eur")}
+    cost, bound = first["cost_eur"], first["bound_eur"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gap = np.where(cost > bound, (cost - bound) / np.abs(cost), 0.0)
+    return first | {"gap": gap} | columns

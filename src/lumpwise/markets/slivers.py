@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from lumpwise.data.names import BORDER_AGENTS
+from lumpwise.model.arrays import raw
 from lumpwise.model.domain import domains_of
 from lumpwise.model.solution import Solution
 from lumpwise.model.system import System, zone_index
@@ -31,18 +32,31 @@ def shortage_slivers(system: System, solution: Solution) -> pd.DataFrame:
     the same steps. `scarcity_payments_eur` is what the zone's consumers pay in those steps above
     the highest marginal cost.
     """
-    hours, price, voll = system.hours.values, solution.price.values, system.voll.values
-    cost, capacity = system.marginal_cost.values, system.capacity_mw.values
-    real = ~np.isin(system.plant_technology.values, BORDER_AGENTS)
-    running = (capacity + solution.change_mw.values > 0) & (cost < voll.min())
+    rows = _rows(system, solution)
+    return pd.DataFrame(
+        {
+            name: np.array([row[at] for row in rows], kind)
+            for at, (name, kind) in enumerate(_COLUMNS.items())
+        }
+    )
+
+
+def _rows(system: System, solution: Solution) -> list[tuple]:
+    given, solved = raw(system), raw(solution)
+    hours, price, voll = given.hours, solved.price, given.voll
+    cost, capacity = given.marginal_cost, given.capacity_mw
+    real = ~np.isin(given.plant_technology, BORDER_AGENTS)
+    running = (capacity + solved.change_mw > 0) & (cost < voll.min())
     dearest = cost[running].max(initial=0)
     scarce = price > max(dearest * (1 + 1e-6), voll.min() / 2)
+    if not scarce.any():
+        return []
     area = _scarcity_areas(system, scarce)
-    demand = system.demand_mw.values
-    unserved_mw = solution.unserved_mw.values
+    demand = given.demand_mw
+    unserved_mw = solved.unserved_mw
     unserved_mw = np.where(unserved_mw > _ZERO_TOL_SHARE * demand.max(), unserved_mw, 0.0)
     area_mwh = np.bincount(area.ravel(), (hours[:, None] * unserved_mw).ravel())
-    lumpy = real & (system.max_build_mw.values + system.max_retire_mw.values > 0)
+    lumpy = real & (given.max_build_mw + given.max_retire_mw > 0)
     plant_zone = zone_index(system, "plant_zone")
 
     rows = []
@@ -56,19 +70,19 @@ def shortage_slivers(system: System, solution: Solution) -> pd.DataFrame:
         units = next((each for each in choices if each.any()), None)
         if units is None:
             continue
-        unit_step_mwh = np.median(system.unit_size_mw.values[units]) * hours[steps].mean()
+        unit_step_mwh = np.median(given.unit_size_mw[units]) * hours[steps].mean()
         served_mw = demand[steps, zone] - unserved_mw[steps, zone]
         paid_eur = hours[steps] @ ((price[steps, zone] - dearest) * served_mw)
         if 0 < unserved_mwh < SLIVER_SHARE * unit_step_mwh and paid_eur > 0:
-            name = system.zone.values[zone]
+            name = given.zone[zone]
             rows.append((name, unserved_mwh, unit_step_mwh, hours[steps].sum(), paid_eur))
-    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    return rows
 
 
 def _scarcity_areas(system: System, scarce: NDArray[np.bool_]) -> NDArray[np.int32]:
     """By step and zone, a number shared by the zones that the grid joins at scarcity prices."""
     start, end = zone_index(system, "link_from"), zone_index(system, "link_to")
-    is_open = system.link_mw.values > 0
+    is_open = raw(system).link_mw > 0
     if domains := domains_of(system):
         one, other = domains.zones[np.array(np.triu_indices(len(domains.zones), 1))]
         start, end = np.append(start, one), np.append(end, other)

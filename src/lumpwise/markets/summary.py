@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lumpwise.errors import InputError
-from lumpwise.markets.accounts import PLANT_KINDS, best_move, make_accounts
+from lumpwise.markets.accounts import PLANT_KINDS, Accountant, best_move
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.model.arrays import raw
 from lumpwise.model.assets import assets_of, plan_of
@@ -52,19 +52,26 @@ class YearSummary:
     @property
     def gross_cost_eur(self) -> float:
         """Operating cost plus the fixed cost of all capacity in place, under the discrete plan."""
-        return float(self.models.set_index("model").loc["discrete", "gross_cost_eur"])
+        return float(self.by_model()["discrete"]["gross_cost_eur"])
+
+    def by_model(self) -> dict[str, dict[str, Any]]:
+        """The rows of `models`."""
+        names = self.models.columns.tolist()
+        rows = (dict(zip(names, row, strict=True)) for row in self.models.to_numpy())
+        return {row["model"]: row for row in rows}
 
     def payback_eur_per_mw(self, strike_price: float | None) -> pd.Series:
         """By zone, for the modelled period."""
         if strike_price is None:
             return pd.Series(0.0, pd.Index(self.zones["zone"]))
-        rows = self.paybacks[self.paybacks["strike_price"] == strike_price]
-        if rows.empty:
+        rows = self.paybacks["strike_price"].to_numpy() == strike_price
+        if not rows.any():
             raise InputError(
                 f"the year was summarised without the strike price {strike_price:g}: "
                 "pass the market settings to summarise()."
             )
-        return rows.set_index("zone")["payback_eur_per_mw"]
+        zones = pd.Index(self.paybacks["zone"].array[rows], name="zone")
+        return self.paybacks["payback_eur_per_mw"][rows].set_axis(zones)
 
     def with_reliability(
         self,
@@ -114,29 +121,25 @@ def summarise_solutions(
         if solution is not None
     }
     discrete, hull = solved["discrete"][1], solved["convex_hull"][1]
-    merit_order = make_accounts(system, discrete)
+    hull_price, shadow_price = raw(hull).price, shadow_price_of(hull)
+    merit_order, convex_hull, continuous = _accounts(
+        system, discrete, hull, solutions.get("continuous")
+    )
     if "national" in solved:
-        national = solved["national"][1]
         # Links never bid, and the national system lacks some of them.
-        change = plan_of(national.isel(link=slice(0)))
-        merit_order["national_change_mw"] = _for_all_agents(change, merit_order)
-    hull_price, shadow_price = hull.price.values, shadow_price_of(hull)
-    convex_hull = make_accounts(system, discrete, hull_price, shadow_price=shadow_price)
-    hours, unserved_mw = given.hours, discrete.unserved_mw.values
+        change, links = plan_of(solved["national"][1]), solved["national"][0].sizes["link"]
+        merit_order["national_change_mw"] = _for_all_agents(
+            change[: len(change) - links], merit_order
+        )
+    hours, unserved_mw = given.hours, raw(discrete).unserved_mw
     return YearSummary(
         merit_order=merit_order,
         convex_hull=convex_hull,
-        continuous=make_accounts(*solved["continuous"], model="continuous")
-        if "continuous" in solved
-        else convex_hull.head(0),
+        continuous=continuous,
         models=pd.DataFrame([_model_row(model, *pair) for model, pair in solved.items()]),
         plan=_stacked([_plan(model, *pair) for model, pair in solved.items()]),
-        energy_prices=pd.concat(
-            [
-                energy_prices("merit_order", system, discrete),
-                energy_prices("convex_hull", system, hull),
-            ],
-            ignore_index=True,
+        energy_prices=_stacked(
+            [_prices("merit_order", system, discrete), _prices("convex_hull", system, hull)]
         ),
         zones=pd.DataFrame(
             {
@@ -146,7 +149,7 @@ def summarise_solutions(
             }
         ),
         paybacks=option_paybacks(
-            system, discrete.price, settings.strike_prices if settings else []
+            system, raw(discrete).price, settings.strike_prices if settings else []
         ),
         climate_year=int(system.climate_year),
         year_share=float(system.year_share),
@@ -154,6 +157,16 @@ def summarise_solutions(
         unchanged_bound_eur=lagrangian_bound_eur(system, hull_price, "discrete", shadow_price)
         + gain_from_changing_eur(convex_hull),
     )
+
+
+def _accounts(
+    system: System, discrete: Solution, hull: Solution, continuous: Solution | None
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """A summary's `merit_order`, `convex_hull` and `continuous`."""
+    accounts = Accountant(system).accounts
+    at_hull = accounts(discrete, raw(hull).price, shadow_price=shadow_price_of(hull))
+    relaxed = at_hull.head(0) if continuous is None else accounts(continuous, model="continuous")
+    return accounts(discrete), at_hull, relaxed
 
 
 def option_paybacks(system: System, price: ArrayLike, strikes: Sequence[float]) -> pd.DataFrame:
@@ -187,8 +200,8 @@ def _model_row(model: str, system: System, solution: Solution) -> dict[str, str 
     fixed = given.fixed_cost @ given.capacity_mw + assets.fixed_cost @ change
     return {
         "model": model,
-        "cost_eur": float(solution.cost_eur),
-        "bound_eur": float(solution.bound_eur),
+        "cost_eur": float(solution.attrs["cost_eur"]),
+        "bound_eur": float(solution.attrs["bound_eur"]),
         "built_mw": np.maximum(change, 0).sum(),
         "retired_mw": np.maximum(-change, 0).sum() + 0.0,
         "unserved_mwh": (given.hours @ raw(solution).unserved_mw).sum(),
@@ -227,17 +240,19 @@ def _stacked(parts: Sequence[Mapping[str, np.ndarray]]) -> pd.DataFrame:
 
 def energy_prices(scheme: str, system: System, solution: Solution) -> pd.DataFrame:
     """A scheme's rows of the `energy_prices` table."""
+    return pd.DataFrame(_prices(scheme, system, solution))
+
+
+def _prices(scheme: str, system: System, solution: Solution) -> dict[str, np.ndarray]:
     given = raw(system)
     hours, price, demand = given.hours, raw(solution).price, given.demand_mw
     mean, demand_mwh = hours @ price / hours.sum(), hours @ demand
-    return pd.DataFrame(
-        {
-            "scheme": scheme,
-            "zone": given.zone,
-            "mean_eur_per_mwh": mean,
-            "load_weighted_eur_per_mwh": np.divide(
-                hours @ (price * demand), demand_mwh, out=mean.copy(), where=demand_mwh > 0
-            ),
-            "max_eur_per_mwh": price.max(axis=0),
-        }
-    )
+    return {
+        "scheme": np.full(len(mean), scheme),
+        "zone": given.zone,
+        "mean_eur_per_mwh": mean,
+        "load_weighted_eur_per_mwh": np.divide(
+            hours @ (price * demand), demand_mwh, out=mean.copy(), where=demand_mwh > 0
+        ),
+        "max_eur_per_mwh": price.max(axis=0),
+    }

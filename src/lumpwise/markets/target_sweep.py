@@ -4,16 +4,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lumpwise.markets.accounts import incentives
+from lumpwise.markets.accounts import incentive_figures
 from lumpwise.markets.capacity_market import (
+    capacity_payments,
     clear_auctions,
     prepare_auctions,
     scale_targets,
-    settle_auctions,
 )
+from lumpwise.markets.columns import Columns, positions, totals
 from lumpwise.markets.settings import CapacityMarket
 from lumpwise.markets.summary import Tables, YearSummary
 
+_PRICE_COLUMNS = ["zone", "target_mw", "cleared_mw", "price_eur_per_mw"]
 _LOC_COLUMNS = ["loc_eur", "revenue_shortfall_eur", "foregone_opportunity_eur"]
 # To the nearest kW in a zone of 100 GW.
 _SCALE_PRECISION = 5e-9
@@ -30,22 +32,30 @@ def sweep_target(summary: YearSummary, market: CapacityMarket) -> Tables:
     zones = summary.zones["zone"]
     auctions = prepare_auctions(summary, market.model_copy(update={"target_scale": 1.0}))
 
-    def by_zone(table: pd.DataFrame) -> pd.DataFrame:
-        return table.groupby("zone")[_LOC_COLUMNS].sum().reindex(zones).reset_index(drop=True)
+    place = positions(summary.merit_order["zone"], zones.tolist())
 
-    baseline = by_zone(incentives(summary.merit_order))["loc_eur"]
+    def by_zone(rate: ArrayLike = 0.0, lump_sum: ArrayLike = 0.0) -> Columns:
+        figures = incentive_figures(summary.merit_order, rate, lump_sum)
+        return {name: totals(figures[name], place, len(zones)) for name in _LOC_COLUMNS}
 
-    def outcome_at(scale: ArrayLike) -> pd.DataFrame:
-        outcome = settle_auctions(summary, clear_auctions(scale_targets(auctions, scale)))
-        prices = outcome.capacity_prices[["zone", "target_mw", "cleared_mw", "price_eur_per_mw"]]
-        table = prices.join([outcome.bills["capacity_eur"], by_zone(outcome.incentives)])
-        return table.assign(merit_order_loc_eur=baseline)
+    baseline = by_zone()["loc_eur"]
+    highest_loc = baseline + _NEGLIGIBLE * summary.gross_cost_eur
 
-    def is_worse(table: pd.DataFrame) -> np.ndarray:
-        return (table["loc_eur"] > baseline + _NEGLIGIBLE * summary.gross_cost_eur).to_numpy()
+    def outcome_at(scale: ArrayLike) -> Columns:
+        cleared = clear_auctions(scale_targets(auctions, scale))
+        bills, rate, lump_sum = capacity_payments(summary, cleared)
+        return {
+            **{name: cleared.capacity_prices[name] for name in _PRICE_COLUMNS},
+            "capacity_eur": bills["capacity_eur"],
+            **by_zone(rate, lump_sum),
+            "merit_order_loc_eur": baseline,
+        }
+
+    def is_worse(outcome: Columns) -> np.ndarray:
+        return outcome["loc_eur"] > highest_loc
 
     swept = {scale: outcome_at(scale) for scale in market.sweep_scales}
-    worse = np.array([is_worse(table) for table in swept.values()])
+    worse = np.array([is_worse(outcome) for outcome in swept.values()])
     # A target of nothing gives a price of 0, and so the baseline. Zones are bisected together.
     scales, first = np.array([0, *swept]), worse.argmax(axis=0)
     high = scales[first + 1]
@@ -55,9 +65,9 @@ def sweep_target(summary: YearSummary, market: CapacityMarket) -> Tables:
         beyond = is_worse(outcome_at(middle))
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
     break_even = np.where(worse.any(axis=0), low, np.nan)
-    sweep = pd.concat(swept, names=["target_scale"]).reset_index("target_scale")
+    sweep = [pd.DataFrame({"target_scale": scale} | outcome) for scale, outcome in swept.items()]
     return {
-        "target_sweep": sweep.reset_index(drop=True),
+        "target_sweep": pd.concat(sweep, ignore_index=True),
         "target_break_even": pd.DataFrame(
             {
                 "zone": zones,

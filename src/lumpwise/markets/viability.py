@@ -8,8 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from lumpwise.markets.accounts import PLANT_KINDS, best_move, incentives
+from lumpwise.markets.accounts import PLANT_KINDS, best_move, incentive_figures
 from lumpwise.markets.bids import bid_noise_eur_per_mw
+from lumpwise.markets.columns import columns_of, is_among, table_of
 
 _IDENTITY = ["zone", "technology", "name", "kind"]
 _LOC_COLUMNS = ["loc_eur", "revenue_shortfall_eur", "foregone_opportunity_eur"]
@@ -21,20 +22,21 @@ def plant_profits(accounts: pd.DataFrame, year_share: float = 1.0) -> pd.DataFra
 
     Profit per kW is a year's, on the capacity in place or, where there is none, on a first kW.
     """
-    settled, (gain, _) = incentives(accounts), best_move(accounts)
-    capacity = accounts["initial_mw"] + accounts["change_mw"]
-    per_mw = (settled["profit_eur"] / capacity).where(capacity > _TOL_MW, gain)
-    is_indifferent = np.abs(gain) <= bid_noise_eur_per_mw(accounts)
-    can_change = accounts["most_change_mw"] > accounts["least_change_mw"]
-    table = accounts.filter([*_IDENTITY, "initial_mw", "change_mw"]).assign(
-        max_retire_mw=0.0 - accounts["least_change_mw"],
-        max_build_mw=accounts["most_change_mw"],
-        profit_eur_per_kw=per_mw / 1000 / year_share + 0.0,
-        investment_cost_eur=accounts["fixed_cost"] * accounts["change_mw"].clip(lower=0),
-        profit_eur=settled["profit_eur"],
-        **{name: settled[name].where(can_change & ~is_indifferent, 0.0) for name in _LOC_COLUMNS},
-    )
-    return table[accounts["kind"].isin(PLANT_KINDS) | can_change].reset_index(drop=True)
+    given, settled = columns_of(accounts), incentive_figures(accounts)
+    gain, capacity = best_move(accounts)[0], given["initial_mw"] + given["change_mw"]
+    per_mw = np.divide(settled["profit_eur"], capacity, out=gain.copy(), where=capacity > _TOL_MW)
+    can_change = given["most_change_mw"] > given["least_change_mw"]
+    has_cause = can_change & ~(np.abs(gain) <= bid_noise_eur_per_mw(accounts))
+    columns = {
+        **{name: given[name] for name in (*_IDENTITY, "initial_mw", "change_mw") if name in given},
+        "max_retire_mw": 0.0 - given["least_change_mw"],
+        "max_build_mw": given["most_change_mw"],
+        "profit_eur_per_kw": per_mw / 1000 / year_share + 0.0,
+        "investment_cost_eur": given["fixed_cost"] * given["change_mw"].clip(min=0),
+        "profit_eur": settled["profit_eur"] + 0.0,
+        **{name: np.where(has_cause, settled[name], 0.0) + 0.0 for name in _LOC_COLUMNS},
+    }
+    return table_of(columns, is_among(accounts["kind"], PLANT_KINDS) | can_change)
 
 
 def viability_tables(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -81,26 +83,28 @@ def decision_statistics(profits: pd.DataFrame) -> dict[str, float]:
 
 def _viability(profits: pd.DataFrame) -> pd.DataFrame:
     keys = [key for key in ("target_year", *_IDENTITY) if key in profits]
-    groups = [profits[key] for key in keys]
-    weight = profits["weight"] / profits["weight"].groupby(groups).transform("sum")
+    # Numbers are far quicker to group by than several columns of text.
+    group = profits.groupby(keys, sort=False).ngroup()
+    weight = profits["weight"] / profits["weight"].groupby(group).transform("sum")
 
     def mean(values: pd.Series) -> pd.Series:
-        return (weight * values).groupby(groups, sort=False).sum()
+        return (weight * values).groupby(group).sum()
 
     profit = profits["profit_eur_per_kw"]
-    deviation = profit - (weight * profit).groupby(groups).transform("sum")
-    decision = pd.Series(_decisions(profits), profits.index).groupby(groups, sort=False)
+    deviation = profit - (weight * profit).groupby(group).transform("sum")
+    decision = pd.Series(_decisions(profits), profits.index).groupby(group)
     return pd.DataFrame(
         {
+            **profits[keys].groupby(group).first(),
             "decision": decision.first().where(decision.nunique() == 1, "varies by year"),
             "initial_mw": mean(profits["initial_mw"]),
             "change_mw": mean(profits["change_mw"]),
             "profit_eur_per_kw": mean(profit),
             "standard_deviation_eur_per_kw": np.sqrt(mean(deviation**2)),
-            "lowest_eur_per_kw": profit.groupby(groups, sort=False).min(),
-            "highest_eur_per_kw": profit.groupby(groups, sort=False).max(),
+            "lowest_eur_per_kw": profit.groupby(group).min(),
+            "highest_eur_per_kw": profit.groupby(group).max(),
         }
-    ).reset_index()
+    ).reset_index(drop=True)
 
 
 def _decisions(profits: pd.DataFrame) -> np.ndarray:

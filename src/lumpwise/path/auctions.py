@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lumpwise.markets.bids import is_candidate
+from lumpwise.markets.bids import labelled_bids
 from lumpwise.markets.capacity_market import (
     Auctions,
     ClearedAuctions,
@@ -20,12 +20,22 @@ from lumpwise.markets.capacity_market import (
     prepare_auctions,
     scale_targets,
 )
+from lumpwise.markets.columns import positions
 from lumpwise.markets.rules import price_cap
 from lumpwise.markets.settings import CapacityMarket
 from lumpwise.markets.summary import YearSummary
 from lumpwise.model.system import Array
 from lumpwise.path.cohorts import State
 from lumpwise.path.incentives import PathAccounts, Payments
+
+_OFFER = [
+    ("agent", np.intp),
+    ("block", "U5"),
+    ("unit_mw", float),
+    ("bid_eur_per_mw", float),
+    ("units", float),
+    ("planned_units", float),
+]
 
 
 class PathAuctions(NamedTuple):
@@ -55,8 +65,9 @@ def run_auctions(
         cap = price_cap(market, bids, auctions.entry_cost)
         auctions = replace(auctions, market=market, bids=bids, price_cap=cap)
         cleared.append(clear_auctions(scale_targets(auctions, market.target_scale)))
-        by_zone = cleared[-1].capacity_prices.set_index("zone")["price_eur_per_mw"]
-        price[period] = path.accounts[period]["zone"].map(by_zone).fillna(0.0)
+        prices = cleared[-1].capacity_prices
+        place = positions(path.accounts[period]["zone"], prices["zone"].tolist())
+        price[period] = np.where(place >= 0, prices["price_eur_per_mw"].to_numpy()[place], 0.0)
     return PathAuctions(cleared[::-1], payments_at(price, credit, locked))
 
 
@@ -84,7 +95,7 @@ def _bids(
 ) -> pd.DataFrame:
     """As `markets.bids.make_bids`. The last two arguments turn a price into present value."""
     accounts, credit = path.accounts[period], auctions.credit
-    firm_mw = (accounts["initial_mw"] + accounts["change_mw"]).to_numpy(copy=True)
+    firm_mw = accounts["initial_mw"].to_numpy() + accounts["change_mw"].to_numpy()
     offers = []
     for cohort, active, best in zip(path.cohorts, path.active, path.best_paths(later), strict=True):
         agent = cohort.asset
@@ -105,11 +116,9 @@ def _bids(
                 )
     (firm,) = np.nonzero((credit > 0) & (firm_mw > 1e-8 * accounts["unit_size_mw"].to_numpy()))
     offers[:0] = [(int(at), "firm", credit[at] * firm_mw[at], 0.0, 1, 1) for at in firm]
-    keys = ["agent", "block", "unit_mw", "bid_eur_per_mw"]
-    bids = pd.DataFrame(offers, columns=[*keys, "units", "planned_units"])
-    bids = bids.groupby(keys, as_index=False, sort=False).sum()
-    bids = bids.astype(auctions.bids.dtypes[bids.columns])
-    bids["is_new"] = is_candidate(accounts)[bids["agent"]]
-    labels = [name for name in auctions.bids if name not in bids]
-    bids[labels] = accounts[labels].iloc[bids["agent"]].reset_index(drop=True)
-    return bids[auctions.bids.columns].sort_values(["zone", "bid_eur_per_mw"], ignore_index=True)
+    merged: dict[tuple, Array] = {}
+    for offer in offers:
+        merged[offer[:4]] = merged.get(offer[:4], np.zeros(2)) + offer[4:]
+    bids = np.array([(*terms, *units) for terms, units in merged.items()], _OFFER)
+    columns = ("block", "unit_mw", "units", "bid_eur_per_mw", "planned_units", "agent")
+    return labelled_bids(accounts, {name: bids[name] for name in columns})

@@ -6,16 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lumpwise.markets.checks import HOLD_IN_EXPECTATION, Check, check_table, run_checks
-from lumpwise.markets.settings import MarketSettings
-from lumpwise.path.incentives import PathAccounts
+from lumpwise.markets.checks import HOLD_IN_EXPECTATION, Check, check_table, energy_checks
 from lumpwise.path.summary import PathSummary
 
 
 def year_checks(summary: PathSummary) -> list[pd.DataFrame]:
     """By period: the checks that do not need a year's plan to be the best for that year alone."""
-    tables = [run_checks(period, MarketSettings(), {}) for period in summary.periods]
-    return [table[~table["check"].str.startswith(HOLD_IN_EXPECTATION)] for table in tables]
+    return [
+        check_table(
+            period,
+            [c for c in energy_checks(period) if not c.check.startswith(HOLD_IN_EXPECTATION)],
+        )
+        for period in summary.periods
+    ]
 
 
 def path_checks(summary: PathSummary, costs: pd.DataFrame) -> pd.DataFrame:
@@ -57,14 +60,14 @@ def _price_checks(summary: PathSummary, costs: pd.DataFrame) -> Iterator[Check]:
     yield Check(
         "path_no_loc:continuous",
         "No agent has LOC on the continuous path, at its own prices.",
-        _total_loc_eur(summary.at_prices("continuous")),
-        applies=summary.periods[0].models.set_index("model").status["continuous"] == "optimal",
+        summary.at_prices("continuous").total_loc_eur(),
+        applies=summary.periods[0].by_model()["continuous"]["status"] == "optimal",
     )
     gap = costs.loc["discrete", "cost_eur"] - summary.lagrangian_bound_eur("convex_hull")
     yield Check(
         "path_loc_is_duality_gap:convex_hull",
         "Total LOC at convex-hull prices is the discrete path's cost less the Lagrangian bound.",
-        abs(_total_loc_eur(summary.at_prices("convex_hull")) - gap),
+        abs(summary.at_prices("convex_hull").total_loc_eur() - gap),
     )
 
 
@@ -82,11 +85,7 @@ def misplaced_mw(summary: PathSummary, model: str) -> float:
             breaches.append(np.abs(active - active.round()).max())
         worst = max(worst, cohort.unit_mw * max(breaches))
     for own, period in zip(change, summary.periods, strict=True):
-        costs = period.models.set_index("model").loc[model]
+        costs = period.by_model()[model]
         built, retired = np.maximum(own, 0).sum(), np.maximum(-own, 0).sum()
         worst = max(worst, abs(built - costs["built_mw"]), abs(retired - costs["retired_mw"]))
     return worst
-
-
-def _total_loc_eur(path: PathAccounts) -> float:
-    return float(np.sum([table["loc_eur"].to_numpy() for table in path.incentives()]))

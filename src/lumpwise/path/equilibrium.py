@@ -56,7 +56,7 @@ def path_equilibrium(
     if market is None:
         none = expected.at_prices("merit_order").no_payments()
         claim = expected.claims.loc["discrete"]
-        status = expected.periods[0].models.set_index("model").status["discrete"]
+        status = expected.periods[0].by_model()["discrete"]["status"]
         proof = _proof(claim.cost_eur, claim.bound_eur, status)
         tables = [_tables(each, scheme, none, proof) for each in (expected, *planned)]
         return tables[0], tables[1:]
@@ -182,19 +182,22 @@ def _tables(
             "cost_eur": fleet["cost_eur"],
             "consumer_cost_eur": energy + capacity,
             "unserved_mwh": fleet["unserved_mwh"],
-            **own[["loc_eur", "revenue_shortfall_eur", "one_unit_loc_eur"]].sum().to_dict(),
+            **{x: own[x].sum() for x in ("loc_eur", "revenue_shortfall_eur", "one_unit_loc_eur")},
             "energy_eur": energy,
             "capacity_eur": capacity,
-            **fleet[["built_mw", "retired_mw", "gross_cost_eur"]].to_dict(),
+            **{name: fleet[name] for name in ("built_mw", "retired_mw", "gross_cost_eur")},
             **proof,
         }
         tables = {
             "outcomes": pd.DataFrame([outcome]),
-            "equilibrium_plan": plans[at].query("model == 'discrete'").drop(columns="model"),
+            "equilibrium_plan": plans[at][plans[at]["model"] == "discrete"].drop(columns="model"),
             "equilibrium_incentives": own[own["kind"] != "demand"],
         } | ({"equilibria": cleared[at]} if cleared else {})
-        periods[year] = {n: t.assign(scheme=scheme)[["scheme", *t]] for n, t in tables.items()}
-    return by_target_year(periods)
+        periods[year] = tables
+    tables = by_target_year(periods)
+    for table in tables.values():
+        table.insert(1, "scheme", scheme)
+    return tables
 
 
 def _checks(
@@ -218,8 +221,8 @@ def _checks(
             f"equilibrium_prices_clear:{scheme}",
             f"With divisible units, no owner would leave the path of {scheme} at its energy and "
             "capacity prices.",
-            float(np.sum([table["loc_eur"].to_numpy() for table in relaxed.incentives(payments)])),
-            applies=bool((models.query("model == 'convex_hull'").status == "optimal").all()),
+            relaxed.total_loc_eur(payments),
+            applies=bool((models["status"][models["model"] == "convex_hull"] == "optimal").all()),
         ),
     ]
     first = summary.periods[0]

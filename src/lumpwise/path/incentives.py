@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lumpwise.markets.accounts import incentives
+from lumpwise.markets.accounts import incentive_table
 from lumpwise.model.system import Array
 from lumpwise.path.cohorts import BestPaths, Cohort, State
 from lumpwise.path.horizon import Horizon
@@ -107,6 +107,23 @@ class PathAccounts:
         LOC and its parts belong to the whole path. They stand in the period in which the owner
         would first leave it, where `departure` says how.
         """
+        figures, departure = self.incentive_figures(payments)
+        tables = []
+        for period, accounts in enumerate(self.accounts):
+            table = incentive_table(
+                accounts, {name: each[period] for name, each in figures.items()}
+            )
+            table["departure"] = departure[period]
+            tables.append(table)
+        return tables
+
+    def total_loc_eur(self, payments: Payments | None = None) -> float:
+        return float(self.incentive_figures(payments)[0]["loc_eur"].sum())
+
+    def incentive_figures(
+        self, payments: Payments | None = None
+    ) -> tuple[dict[str, Array], np.ndarray]:
+        """The numeric columns of `incentives`, and its `departure`, by period and agent."""
         payments = payments or self.no_payments()
         capacity = self.column("initial_mw") + self.column("change_mw")
         margin, fixed_cost = self.present(self.column("energy_margin_eur")), self.fixed_cost_eur()
@@ -130,15 +147,10 @@ class PathAccounts:
             "energy_margin_eur": margin,
             "capacity_payment_eur": payment,
             "fixed_cost_eur": fixed_cost,
+            **{name: self.column(name) for name in ("initial_mw", "change_mw", "unit_size_mw")},
             "best_change_mw": self.column("change_mw") + move,
         }
-        return [
-            incentives(accounts).assign(
-                **{name: values[period] + 0.0 for name, values in figures.items()},
-                departure=np.where(is_booked[period], departure[period], "").astype(str),
-            )
-            for period, accounts in enumerate(self.accounts)
-        ]
+        return figures, np.where(is_booked, departure, "").astype(str)
 
     def _departures(self, payments: Payments) -> tuple[Array, Array, Array, np.ndarray]:
         """By agent, what all its units and its best one would gain by leaving the plan. Then, by

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lumpwise.markets.columns import Columns, columns_of, positions, totals
 from lumpwise.markets.settings import MarketSettings
-from lumpwise.markets.settlement import by_scheme, consumers, scheme_tables
+from lumpwise.markets.settlement import auction_tables, by_scheme, consumers_by_scheme, cost_columns
 from lumpwise.markets.summary import Tables
 from lumpwise.model.system import MODELS, Array
 from lumpwise.path.auctions import PathAuctions, run_auctions
@@ -56,33 +57,33 @@ def _tables(
     horizon, merit_order = summary.fleet.horizon, summary.at_prices("merit_order")
     agents = {name: summary.at_prices(name).incentives() for name in ("merit_order", "convex_hull")}
     bills = {}
-    for name, held in auctions.items():
-        bills[name], payments = _bills(summary, merit_order, held)
+    for name, own in auctions.items():
+        bills[name], payments = _bills(summary, merit_order, own)
         agents[name] = merit_order.incentives(payments)
     costs, plans, checks = cost_tables(summary), plan_tables(summary), year_checks(summary)
-    totals = pd.concat(costs).groupby("model", sort=False)[["cost_eur", "gross_cost_eur"]].sum()
+    whole = pd.concat(costs).groupby("model", sort=False)[["cost_eur", "gross_cost_eur"]].sum()
     if is_expectation:
-        checks[0] = pd.concat([path_checks(summary, totals), checks[0]])
+        checks[0] = pd.concat([path_checks(summary, whole), checks[0]])
 
     periods = []
     for at, (period, weight) in enumerate(zip(summary.periods, horizon.weights, strict=True)):
-        tables = scheme_tables(period, {})
-        paid = {name: consumers(period, period.merit_order, bills[name][at]) for name in bills}
-        paying = pd.concat([tables["consumers"], *([by_scheme(paid)] if paid else [])])
-        money = [name for name in paying if name.endswith("_eur")]
-        for table in ("capacity_prices", "bids", "demand_curves") if auctions else ():
-            cleared = {name: getattr(held.cleared[at], table) for name, held in auctions.items()}
-            tables[table] = by_scheme(cleared)[tables[table].columns]
-        tables |= {
+        paying = consumers_by_scheme(period, {name: own[at] for name, own in bills.items()})
+        money = {name: weight * paying[name].to_numpy() for name in paying if name.endswith("_eur")}
+        held = auction_tables(period, {name: each.cleared[at] for name, each in auctions.items()})
+        tables = {
             "costs": costs[at],
             "plan": plans[at],
+            "energy_prices": period.energy_prices,
+            "capacity_prices": held["capacity_prices"],
             "incentives": by_scheme({name: each[at] for name, each in agents.items()}),
-            "consumers": paying.assign(**{name: weight * paying[name] for name in money}),
+            "bids": held["bids"],
+            "demand_curves": held["demand_curves"],
+            "consumers": pd.DataFrame(columns_of(paying) | money),
             "checks": checks[at],
         }
         periods.append(tables)
     tables = by_target_year(dict(zip(horizon.years, periods, strict=True)))
-    return tables | ({"certificates": _certificates(summary, totals)} if is_expectation else {})
+    return tables | ({"certificates": _certificates(summary, whole)} if is_expectation else {})
 
 
 def _bills(
@@ -94,24 +95,28 @@ def _bills(
     on_plan = payments.eur_per_mw * (path.column("initial_mw") + path.column("change_mw"))
     bills, lump_sum = [], np.zeros_like(on_plan)
     for at, (period, cleared) in enumerate(zip(summary.periods, auctions.cleared, strict=True)):
-        zones, accounts = period.zones["zone"], path.accounts[at]
-        prices = cleared.capacity_prices.set_index("zone").reindex(zones)
-        paid = pd.DataFrame({"locked": contracts[at], "planned": on_plan[at]})
-        paid = paid.groupby(accounts["zone"].to_numpy()).sum().reindex(zones)
-        due = period.year_share * prices["price_eur_per_mw"] * prices["cleared_mw"] + paid["locked"]
-        bill = {"capacity_eur": due, "payback_eur": 0.0, "capacity_on_plan_eur": paid.sum(axis=1)}
-        bills.append(pd.DataFrame(bill).reset_index())
-        lump_sum[at, accounts["kind"] == "demand"] = -due.to_numpy()
+        zones, accounts = period.zones["zone"].tolist(), path.accounts[at]
+        prices, place = cleared.capacity_prices, positions(accounts["zone"], zones)
+        locked, planned = (totals(paid[at], place, len(zones)) for paid in (contracts, on_plan))
+        yearly = period.year_share * prices["price_eur_per_mw"].to_numpy()
+        due = yearly * prices["cleared_mw"].to_numpy() + locked
+        bill = {"capacity_eur": due, "payback_eur": 0.0, "capacity_on_plan_eur": locked + planned}
+        bills.append(pd.DataFrame(bill))
+        lump_sum[at, accounts["kind"].to_numpy() == "demand"] = -due
     return bills, replace(payments, lump_sum_eur=lump_sum)
 
 
 def cost_tables(summary: PathSummary) -> list[pd.DataFrame]:
     """By period. Each has its part of the path's proven gap, so that the bounds add up too."""
     horizon, claims = summary.fleet.horizon, summary.claims
-    tables = [scheme_tables(period, {})["costs"].set_index("model") for period in summary.periods]
+    tables = [
+        {name: column.copy() for name, column in cost_columns(period).items()}
+        for period in summary.periods
+    ]
     for model in claims.index:
         path = summary.at_prices("merit_order", model)
-        operating = np.array(horizon.weights) * [t.loc[model, "operating_cost_eur"] for t in tables]
+        row = tables[0]["model"].tolist().index(model)
+        operating = np.array(horizon.weights) * [t["operating_cost_eur"][row] for t in tables]
         cost = operating + path.change_cost_eur().sum(axis=1)
         gap_eur, size = claims.cost_eur[model] - claims.bound_eur[model], np.maximum(abs(cost), 1)
         moved = transitions_mw(path)
@@ -126,9 +131,10 @@ def cost_tables(summary: PathSummary) -> list[pd.DataFrame]:
             "operating_cost_eur": operating,
             "gross_cost_eur": operating + path.fixed_cost_eur().sum(axis=1),
         }
-        for at, table in enumerate(tables):
-            table.loc[model, list(figures)] = [values[at] for values in figures.values()]
-    return [table.reset_index() for table in tables]
+        for name, values in figures.items():
+            for table, value in zip(tables, values, strict=True):
+                table[name][row] = value
+    return [pd.DataFrame(table) for table in tables]
 
 
 def transitions_mw(path: PathAccounts) -> dict[str, Array]:
@@ -149,14 +155,17 @@ def transitions_mw(path: PathAccounts) -> dict[str, Array]:
 
 def plan_tables(summary: PathSummary) -> list[pd.DataFrame]:
     """By period: each model's rows of `plan`, for every asset that has a row in any period."""
-    assets, key = summary.fleet.assets, ["zone", "name", "kind"]
-    listed = pd.concat([period.plan for period in summary.periods]).set_index(key)["model"]
-    labels = summary.periods[0].merit_order[: len(assets)]
-    columns = summary.periods[0].plan.columns
-    tables: list[list[pd.DataFrame]] = [[] for _ in summary.periods]
-    for model in summary.claims.index:
+    assets, first = summary.fleet.assets, summary.periods[0]
+
+    def keys(table: pd.DataFrame, *more: str) -> list[tuple]:
+        return list(zip(*(table[x].tolist() for x in ("zone", "name", "kind", *more)), strict=True))
+
+    listed = {key for period in summary.periods for key in keys(period.plan, "model")}
+    labels, agents = columns_of(first.merit_order), keys(first.merit_order)[: len(assets)]
+    models, rows, parts = summary.claims.index.tolist(), [], []
+    for model in models:
         path = summary.at_prices("merit_order", model)
-        is_listed = pd.MultiIndex.from_frame(labels[key]).isin(listed.index[listed == model])
+        rows.append(np.flatnonzero([(*key, model) in listed for key in agents]))
         moved, initial = transitions_mw(path), path.column("initial_mw")
         change = np.zeros_like(initial)
         for cohort, active in zip(path.cohorts, path.active, strict=True):
@@ -172,15 +181,24 @@ def plan_tables(summary: PathSummary) -> list[pd.DataFrame]:
             "change_units": np.round(change / unit_mw, 9),
             **moved,
         }
-        for at, parts in enumerate(tables):
-            own = {name: values[at, : len(assets)] + 0.0 for name, values in figures.items()}
-            parts.append(labels.assign(model=model, **own).loc[is_listed, [*columns, *moved]])
-    return [pd.concat(parts, ignore_index=True) for parts in tables]
+        parts.append({name: values[:, rows[-1]] + 0.0 for name, values in figures.items()})
+    shared: Columns = {name: column.take(np.concatenate(rows)) for name, column in labels.items()}
+    shared["model"] = np.repeat(models, [len(own) for own in rows])
+    stacked = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+    return [
+        pd.DataFrame(
+            {
+                name: stacked[name][at] if name in stacked else shared[name]
+                for name in (*first.plan.columns, *_TRANSITIONS)
+            }
+        )
+        for at in range(len(summary.periods))
+    ]
 
 
-def _certificates(summary: PathSummary, totals: pd.DataFrame) -> pd.DataFrame:
+def _certificates(summary: PathSummary, whole: pd.DataFrame) -> pd.DataFrame:
     """As `solve.summary.certificates`, for the whole path."""
-    years = pd.concat([period.models for period in summary.periods]).groupby("model")
+    years = [period.by_model() for period in summary.periods]
     rows = []
     for model in MODELS:
         cost, bound = summary.claims.loc[model]
@@ -189,15 +207,15 @@ def _certificates(summary: PathSummary, totals: pd.DataFrame) -> pd.DataFrame:
         )
         rows.append(
             {"model": model}
-            | years[["engine", "status", "bound_kind"]].first().loc[model].to_dict()
+            | {name: years[0][model][name] for name in ("engine", "status", "bound_kind")}
             | {
                 "cost_eur": cost,
                 "bound_eur": bound,
                 "gap": relative_gap(cost, bound),
-                "max_violation_mw": years["violation_mw"].max()[model],
-                "recomputed_cost_eur": totals.loc[model, "cost_eur"],
+                "max_violation_mw": np.fmax.reduce([year[model]["violation_mw"] for year in years]),
+                "recomputed_cost_eur": whole.loc[model, "cost_eur"],
                 "lagrangian_bound_eur": proven,
-                "lagrangian_gap": relative_gap(totals.loc[model, "cost_eur"], proven),
+                "lagrangian_gap": relative_gap(whole.loc[model, "cost_eur"], proven),
             }
         )
     return pd.DataFrame(rows)

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,14 @@ import pandas as pd
 
 from lumpwise.errors import InputError
 from lumpwise.markets.checks import Check, check_table
+from lumpwise.markets.columns import Columns, columns_of, is_among, positions, table_of, totals
 from lumpwise.markets.designs.context import Context
 from lumpwise.markets.designs.subsidised_entry.cases import Case, Comparison, compare
 from lumpwise.markets.designs.subsidised_entry.settings import SubsidisedEntrySettings
 from lumpwise.markets.designs.years import dispatched
+from lumpwise.markets.settlement import by_scheme
 from lumpwise.markets.summary import Tables, summarise
+from lumpwise.model.arrays import raw
 from lumpwise.model.solution import SolvedYear
 from lumpwise.model.system import System
 from lumpwise.solve.certificate import max_violation_mw
@@ -48,12 +51,15 @@ def analyse(year: SolvedYear, settings: SubsidisedEntrySettings, context: Contex
     table = pd.DataFrame(
         [{"case": name, **subject, **each.row()} for name, each in effects.items()]
     )
-    imbalance = table.eval("welfare_change_eur + system_cost_change_eur + excess_burden_eur")
+    imbalance = (
+        table["welfare_change_eur"] + table["system_cost_change_eur"] + table["excess_burden_eur"]
+    )
+    solutions = {id(case.solution): case.solution for case in comparison.cases.values()}
     checks = [
         Check(
             "feasible:subsidised_entry",
             "The dispatch of each auction's fleet breaks no constraint.",
-            max(max_violation_mw(system, case.solution) for case in comparison.cases.values()),
+            max(max_violation_mw(system, solution) for solution in solutions.values()),
             "MW",
         ),
         Check(
@@ -64,8 +70,8 @@ def analyse(year: SolvedYear, settings: SubsidisedEntrySettings, context: Contex
     ]
 
     def stacked(part: str) -> pd.DataFrame:
-        parts = {name: getattr(each, part)() for name, each in effects.items()}
-        return pd.concat(parts, names=["case"]).reset_index("case").reset_index(drop=True)
+        parts = {name: getattr(each, part) for name, each in effects.items()}
+        return by_scheme(parts).rename(columns={"scheme": "case"})
 
     return {
         "subsidised_entry": table,
@@ -89,37 +95,45 @@ class _Effects:
     def base(self) -> Case:
         return self.comparison.cases["no_subsidy"]
 
+    @cached_property
     def bids(self) -> pd.DataFrame:
         bids, award = self.comparison.auction.bids, self.case.award
-        table = bids[["zone", "technology", "kind", "block", "unit_mw", "units"]].assign(
-            subsidised=bids.index == bids.index[-1],
-            bid_eur_per_mw=award.bid_eur_per_mw,
-            accepted_units=award.accepted_units,
-            displaced_units=np.maximum(self.base.award.accepted_units - award.accepted_units, 0),
-        )
-        return table[table["units"] > 0].sort_values("bid_eur_per_mw", kind="stable")
+        labels = ("zone", "technology", "kind", "block", "unit_mw", "units")
+        columns = {name: bids[name].values for name in labels} | {
+            "subsidised": bids.index == bids.index[-1],
+            "bid_eur_per_mw": award.bid_eur_per_mw,
+            "accepted_units": award.accepted_units,
+            "displaced_units": np.maximum(self.base.award.accepted_units - award.accepted_units, 0),
+        }
+        order = np.argsort(award.bid_eur_per_mw, kind="stable")
+        return table_of(columns, order[columns["units"][order] > 0])
 
+    @cached_property
     def zones(self) -> pd.DataFrame:
-        def figures(case: Case) -> pd.DataFrame:
-            accounts, hours = case.accounts, self.system.hours.values
-            demand = accounts[accounts["kind"] == "demand"].set_index("zone")
-            owners = accounts[accounts["kind"] != "demand"]
-            capacity_mw = owners["initial_mw"] + owners["change_mw"]
-            profit = owners["energy_margin_eur"] - owners["fixed_cost"] * capacity_mw
-            by_zone = profit.groupby(owners["zone"]).sum().reindex(demand.index, fill_value=0.0)
-            return pd.DataFrame(
-                {
-                    "mean_price_change_eur_per_mwh": np.average(case.solution.price, 0, hours),
-                    "energy_portfolio_effect_eur": demand["receipts_eur"],
-                    "served_value_change_eur": demand["energy_margin_eur"] - demand["receipts_eur"],
-                    "energy_profit_change_eur": by_zone,
-                }
-            )
+        given = raw(self.system)
 
-        levels = figures(self.case)
-        table = levels - figures(self.base)
-        table.insert(0, "mean_price_eur_per_mwh", levels["mean_price_change_eur_per_mwh"])
-        return table.reset_index()
+        def figures(case: Case) -> Columns:
+            agents, is_demand = (
+                columns_of(case.accounts),
+                is_among(case.accounts["kind"], ["demand"]),
+            )
+            margin, receipts = agents["energy_margin_eur"], agents["receipts_eur"][is_demand]
+            profit = margin - agents["fixed_cost"] * (agents["initial_mw"] + agents["change_mw"])
+            place = np.where(is_demand, -1, positions(case.accounts["zone"], given.zone.tolist()))
+            return {
+                "mean_price_change_eur_per_mwh": np.average(
+                    raw(case.solution).price, 0, given.hours
+                ),
+                "energy_portfolio_effect_eur": receipts,
+                "served_value_change_eur": margin[is_demand] - receipts,
+                "energy_profit_change_eur": totals(profit, place, len(given.zone)),
+            }
+
+        levels, base = figures(self.case), figures(self.base)
+        return pd.DataFrame(
+            {"zone": given.zone, "mean_price_eur_per_mwh": levels["mean_price_change_eur_per_mwh"]}
+            | {name: levels[name] - base[name] for name in levels}
+        )
 
     def row(self) -> dict[str, Any]:
         case, base, comparison = self.case, self.base, self.comparison
@@ -132,7 +146,7 @@ class _Effects:
             sold_mw = auction.bids["unit_mw"].to_numpy() * of.award.accepted_units
             return year_share * float(sold_mw @ of.award.paid_eur_per_mw)
 
-        saving, zones, bids = capacity_bill(base) - capacity_bill(case), self.zones(), self.bids()
+        saving, zones, bids = capacity_bill(base) - capacity_bill(case), self.zones, self.bids
         industry = zones["energy_profit_change_eur"].sum() - saving + paid
         split = {
             "capacity_payment_effect_eur": saving,

@@ -1,12 +1,14 @@
 """A zone's auction in which some units of one candidate make an offer of their own."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import pandas as pd
 
 from lumpwise.markets.capacity_market import Auctions
-from lumpwise.markets.rules import Award, award
+from lumpwise.markets.columns import Columns
+from lumpwise.markets.rules import BID_TERMS, Award, award
 
 # Halving a range of a million EUR/MW this often leaves less than a cent.
 _HALVINGS = 28
@@ -37,21 +39,25 @@ class EntryAuction:
             auctions, zone, pd.concat([bids, apart], ignore_index=True), unaided.matches_plan
         )
 
+    @cached_property
+    def _terms(self) -> Columns:
+        return {name: self.bids[name].to_numpy() for name in BID_TERMS}
+
     @property
     def units(self) -> float:
-        return float(self.bids["units"].iloc[-1])
+        return float(self._terms["units"][-1])
 
     @property
     def unsubsidised_bid(self) -> float:
-        return float(self.bids["bid_eur_per_mw"].iloc[-1])
+        return float(self._terms["bid_eur_per_mw"][-1])
 
     def clear(self, offer: float | None) -> Award:
         """With that offer for the subsidised units, or with None their bid without a subsidy."""
-        bids = self.bids.copy()
+        bids = {name: column.copy() for name, column in self._terms.items()}
         if offer is not None:
-            bids.loc[bids.index[-1], "bid_eur_per_mw"] = offer
+            bids["bid_eur_per_mw"][-1] = offer
             # At a price of 0 the buyer is indifferent to them, but they are built all the same.
-            bids.loc[bids.index[-1], "planned_units"] = self.units if offer <= 0 else 0.0
+            bids["planned_units"][-1] = self.units if offer <= 0 else 0.0
         return _award(self.auctions, self.zone, bids)
 
     def highest_winning_offer(self) -> float:
@@ -66,6 +72,6 @@ class EntryAuction:
         return low
 
 
-def _award(auctions: Auctions, zone: str, bids: pd.DataFrame) -> Award:
+def _award(auctions: Auctions, zone: str, bids: pd.DataFrame | Columns) -> Award:
     noise = auctions.noise_eur_per_mw
     return award(bids, auctions.curves[zone], auctions.market, noise_eur_per_mw=noise)

@@ -52,11 +52,16 @@ def compare(
     auctions = prepare_auctions(summary, market)
     auction = EntryAuction.of(auctions, system.plant_zone.values[agent], agent, settings.units)
     credit, bid = auctions.credit[agent], auction.unsubsidised_bid
+    # Cases often buy the same fleet.
+    fleets: dict[bytes, tuple[Solution, pd.DataFrame]] = {}
 
     def case(offer: float | None) -> Case:
         award = auction.clear(offer)
-        solution = dispatch(_change_mw(summary.merit_order, auction.bids, award, system))
-        accounts = make_accounts(system, solution)
+        plan = _change_mw(summary.merit_order, auction.bids, award, system)
+        if (key := plan.tobytes()) not in fleets:
+            solution = dispatch(plan)
+            fleets[key] = solution, make_accounts(system, solution)
+        solution, accounts = fleets[key]
         own = accounts.iloc[agent]
         net_cost = (own["fixed_cost"] - own["margin_eur_per_mw"]) / summary.year_share
         built_mw = award.accepted_units[-1] * own["unit_size_mw"]
@@ -83,9 +88,10 @@ def compare(
 
 def _change_mw(accounts: pd.DataFrame, bids: pd.DataFrame, award: Award, system: System) -> Array:
     """The plan, but with the units that this zone's auction accepts."""
-    movable = (bids["block"] == "units").to_numpy()
+    movable = bids["block"].to_numpy() == "units"
     agents = bids["agent"].to_numpy()[movable]
     units = np.bincount(agents, award.accepted_units[movable], len(accounts))
-    bought = accounts["least_change_mw"] + units * accounts["unit_size_mw"]
-    change = bought.where(accounts.index.isin(agents), accounts["change_mw"])
-    return change.to_numpy()[: -system.sizes["zone"]] + 0.0
+    bought = accounts["least_change_mw"].to_numpy() + units * accounts["unit_size_mw"].to_numpy()
+    change = accounts["change_mw"].to_numpy(copy=True)
+    change[agents] = bought[agents]
+    return change[: -system.sizes["zone"]] + 0.0
