@@ -20,7 +20,7 @@ def estimate(shortage_hours: Array, unserved_mwh: Array, confidence: float) -> p
         error = values.std(axis=0, ddof=1) / np.sqrt(count)
         columns |= _interval(measure, unit, values.mean(axis=0), error, count, confidence)
     with_shortage = (shortage_hours > 0).sum(axis=0)
-    return pd.DataFrame(columns).assign(samples=count, samples_with_shortage=with_shortage)
+    return pd.DataFrame(columns | {"samples": count, "samples_with_shortage": with_shortage})
 
 
 def expectation(
@@ -34,15 +34,16 @@ def expectation(
     share /= share.sum()
 
     def stacked(column: str) -> Array:
-        return np.array([table[column] for table in years.values()])
+        return np.array([table[column].to_numpy() for table in years.values()])
 
-    mean = next(iter(years.values())).reset_index(drop=True)
+    columns = {name: column.values for name, column in next(iter(years.values())).items()}
     for measure, unit in _MEASURES.items():
         value = share @ stacked(f"{measure}_{unit}")
         error = np.sqrt(share**2 @ stacked(f"{measure}_standard_error_{unit}") ** 2)
         count = stacked("samples").min()
-        mean = mean.assign(**_interval(measure, unit, value, error, count, confidence))
-    mean = mean.assign(**{n: stacked(n).sum(axis=0) for n in ("samples", "samples_with_shortage")})
+        columns |= _interval(measure, unit, value, error, count, confidence)
+    columns |= {name: stacked(name).sum(axis=0) for name in ("samples", "samples_with_shortage")}
+    mean = pd.DataFrame(columns)
     if "standard_hours" not in mean:
         return mean
     return judged(mean, np.round(share @ stacked("standard_hours"), 12))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lumpwise.adequacy.outages import Outages
+from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.assets import fix_plan
 from lumpwise.model.system import System
 from lumpwise.solve.engines import DEFAULTS, dispatch
@@ -15,14 +16,12 @@ def sampled_system(system: System, change_mw: ArrayLike, sample: int = 0, seed: 
     run, so must-run falls with it.
     """
     fixed = fix_plan(system, change_mw)
-    capacity = fixed.capacity_mw.values.clip(0)
+    capacity = raw(fixed).capacity_mw.clip(0)
     available = Outages.of(system).available_mw(capacity, seed, sample)
     share = np.divide(available, capacity, out=np.zeros_like(available), where=capacity > 0)
-    must_run = np.minimum(fixed.must_run_mw.values, share * capacity)
-    return fixed.assign(
-        capacity_mw=fixed.capacity_mw.copy(data=capacity),
-        availability=fixed.availability.copy(data=share),
-        must_run_mw=fixed.must_run_mw.copy(data=must_run),
+    must_run = np.minimum(raw(fixed).must_run_mw, share * capacity)
+    return with_values(
+        fixed, {"capacity_mw": capacity, "availability": share, "must_run_mw": must_run}
     )
 
 

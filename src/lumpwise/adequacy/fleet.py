@@ -12,7 +12,7 @@ from lumpwise.adequacy.flows import FLOW_TOL_MWH, Flows, keep_least_levels, serv
 from lumpwise.adequacy.network import FlowNetwork, supply_mwh, usable_mwh
 from lumpwise.adequacy.outages import Outages
 from lumpwise.adequacy.sharing import share_shortage
-from lumpwise.model.arrays import raw
+from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.assets import fix_plan
 from lumpwise.model.network import OUTSIDE, Network, network_of
 from lumpwise.model.system import Array, Index, System
@@ -48,21 +48,24 @@ class Fleet:
     def of(cls, system: System, change_mw: ArrayLike, search_effort: float = 1) -> Self:
         given = raw(system)
         fixed, outages = fix_plan(system, change_mw), Outages.of(system)
-        capacity = fixed.capacity_mw.clip(min=0)
         zone_order = np.argsort(given.zone.astype(str))
-        running = fixed.assign(
-            capacity_mw=capacity, availability=fixed.availability.copy(data=outages.running_share.T)
-        ).isel(
-            zone=zone_order,
-            plant=np.argsort(given.plant.astype(str)),
+        orders = {
+            "zone": zone_order,
+            "plant": np.argsort(given.plant.astype(str)),
             # Scarce generation goes to storages in this order, and is best kept by the least lossy.
-            storage=np.lexsort((given.storage.astype(str), -given.efficiency)),
-            link=np.argsort(given.link.astype(str)),
+            "storage": np.lexsort((given.storage.astype(str), -given.efficiency)),
+            "link": np.argsort(given.link.astype(str)),
+        }
+        capacity = raw(fixed).capacity_mw.clip(min=0)
+        running = with_values(
+            fixed, {"capacity_mw": capacity, "availability": outages.running_share.T}
         )
+        if moved := {dim: order for dim, order in orders.items() if (np.diff(order) < 0).any()}:
+            running = running.isel(moved)
         running, coupling = split_coupling(running)
         network, outages = network_of(running), outages.sorted()
         flow_network, output = FlowNetwork.of(network), network.arcs["output_mw"]
-        running_mw = running.capacity_mw.values * usable_mwh(network, output).any(axis=0)
+        running_mw = raw(running).capacity_mw * usable_mwh(network, output).any(axis=0)
         outages.check_size(running_mw)
         fleet = cls(
             network=network,
@@ -80,7 +83,7 @@ class Fleet:
     def with_firm(self, firm_mw: ArrayLike) -> Self:
         """With that many MW more in each zone, which never fail."""
         firm = np.broadcast_to(firm_mw, len(self.zone_order))[self.zone_order]
-        margin = self.margin_mwh + np.outer(self.network.system.hours.values, firm)
+        margin = self.margin_mwh + np.outer(raw(self.network.system).hours, firm)
         return replace(self, margin_mwh=np.maximum(margin, -self.flow_network.demand_mwh))
 
     def workspace(self) -> Flows:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from lumpwise.model.arrays import raw
 from lumpwise.model.network import OUTSIDE, Arcs, Network
 from lumpwise.model.system import Array, Index
 
@@ -59,14 +60,15 @@ class FlowNetwork(NamedTuple):
         least = np.zeros((steps, stores))
         for arcs in network.arcs.values():
             (inner,) = np.nonzero((arcs.source != OUTSIDE) & (arcs.sink != OUTSIDE))
+            if not len(inner):
+                continue
             source, sink = arcs.source[inner] - zones, arcs.sink[inner] - zones
             if arcs.carries:
                 retention[:, source], least[:, source] = arcs.gain[:, inner], arcs.lower[:, inner]
                 limit[:, links + 2 * stores + source] = (arcs.upper - arcs.lower)[:, inner]
                 continue
-            column = np.select(
-                [source >= 0, sink >= 0], [links + source, links + stores + sink], inner
-            )
+            column = np.where(sink >= 0, links + stores + sink, inner)
+            column = np.where(source >= 0, links + source, column)
             delivers = arcs.gain[inner] > 0
             limit[:, column] = usable_mwh(network, arcs)[:, inner] * delivers
             gain[column] = np.where(delivers, arcs.gain[inner], 1)
@@ -79,7 +81,7 @@ class FlowNetwork(NamedTuple):
         # Undoing a flow comes before adding one, so that none runs both ways.
         node = np.concatenate([source, sink])
         order = np.argsort(node, kind="stable")
-        discharge_mw = limit[:, links : links + stores] / network.system.hours.values[:, None]
+        discharge_mw = limit[:, links : links + stores] / raw(network.system).hours[:, None]
         return cls(
             limit_mwh=limit,
             demand_mwh=np.ascontiguousarray(network.need[:, :zones]),
@@ -129,7 +131,7 @@ class FlowNetwork(NamedTuple):
 
 def usable_mwh(network: Network, arcs: Arcs, steps: Index | slice = slice(None)) -> Array:
     """The upper limits, by step and arc. An arc that costs more than lost load is not used."""
-    voll = network.system.voll.values[network.node_zone[arcs.sink]]
+    voll = raw(network.system).voll[network.node_zone[arcs.sink]]
     return arcs.upper[steps] * (arcs.cost <= voll)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lumpwise.adequacy.fleet import Fleet
+from lumpwise.model.arrays import raw
 from lumpwise.model.system import Array, System
 
 logger = logging.getLogger(__name__)
@@ -64,13 +65,13 @@ class Simulator:
         """One sample in full: demand not served, by step and zone."""
         fleet = Fleet.of(self.system, change_mw, self.search_effort)
         unserved, _ = fleet.dispatch(fleet.workspace(), seed, sample)
-        return np.maximum(unserved, 0) / self.system.hours.values[:, None]
+        return np.maximum(unserved, 0) / raw(self.system).hours[:, None]
 
 
 def sample_fleet(fleet: Fleet, samples: int, seed: int, threads: int = 1) -> Samples:
-    system = fleet.network.system
-    peak_mw = system.demand_mw.values.max(axis=0)[np.argsort(fleet.zone_order)]
-    least_shortage_mw, all_hours = SHORTAGE_SHARE_OF_PEAK * peak_mw + 1e-6, system.hours.values
+    given = raw(fleet.network.system)
+    peak_mw = given.demand_mw.max(axis=0)[np.argsort(fleet.zone_order)]
+    least_shortage_mw, all_hours = SHORTAGE_SHARE_OF_PEAK * peak_mw + 1e-6, given.hours
     shape = samples, len(peak_mw) + 1
     result = Samples(np.zeros(shape), np.zeros(shape), np.zeros(samples, bool))
 
