@@ -65,15 +65,22 @@ class _Source:
         }
         self.positions: dict[str, NDArray[np.intp]] = {}
         """Of its labels among those of all sources."""
-        self.names = [
+        stored = [
             name
             for name, header in file.headers.items()
             if name not in file.sizes and _LEFT_OUT.isdisjoint(header.dims)
         ]
-        self.names += [] if system else ["time"]
-        self.names += [
-            name for name in file.attrs if name not in _KEPT_ELSEWHERE and name not in file.headers
-        ]
+        stored += [] if system else ["time"]
+        attributes = {
+            name: np.array(json.dumps(np.asarray(value).tolist()) if np.ndim(value) else value)
+            for name, value in file.attrs.items()
+            if name not in _KEPT_ELSEWHERE and name not in file.headers
+        }
+        self.names = [*stored, *attributes]
+        # Read now, since a study of many years has more files than stay open at a time.
+        self._small = attributes | {
+            name: file.variable(name).values for name in stored if not _is_series(self.dims(name))
+        }
 
     def dims(self, name: str) -> list[str]:
         header = self.file.headers.get(name)
@@ -89,11 +96,7 @@ class _Source:
 
     def values(self, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
         """Spread over the labels of all sources. What this one lacks is NaN, or empty text."""
-        if name in self.file.headers:
-            own = self.file.variable(name).values
-        else:
-            value = self.file.attrs[name]
-            own = np.array(json.dumps(np.asarray(value).tolist()) if np.ndim(value) else value)
+        own = self._small[name] if name in self._small else self.file.variable(name).values
         own = own if own.dtype.kind in _GAPS else own.astype(float)
         positions = {dim: self.positions[dim] for dim in self.dims(name)}
         if own.shape == shape and all((np.diff(each) > 0).all() for each in positions.values()):
@@ -182,6 +185,10 @@ def _as_step(dim: str) -> str:
     return "step" if dim == "time" else dim
 
 
+def _is_series(dims: Sequence[str]) -> bool:
+    return "step" in dims and len(dims) > 1
+
+
 def _ordered_union(groups: Iterable[Iterable[Any]]) -> pd.Index:
     return pd.Index(list(dict.fromkeys(label for group in groups for label in group)), object)
 
@@ -208,7 +215,7 @@ def _stacked(name: str, sources: Sequence[_Source], indexes: Mapping[str, pd.Ind
     shape = tuple(len(indexes[dim]) for dim in (*outer, *inner))
     places = {tuple(indexes[dim].get_loc(s.place[dim]) for dim in outer): s for s in sources}
     data: Any
-    if "step" in inner and len(inner) > 1 and all(shape):
+    if _is_series(inner) and all(shape):
         grid = np.full(shape[: len(outer)], None)
         for place, source in places.items():
             grid[place] = source
