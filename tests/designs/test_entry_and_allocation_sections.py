@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 import yaml
 
 from lumpwise import files
@@ -18,20 +19,21 @@ from lumpwise.report.page import Chapter, Document, render
 from lumpwise.report.results import open_results
 from tests.designs.test_subsidised_entry import year_by_hand
 from tests.markets.years import EXACT, INELASTIC
-from tests.report.studies import save_year
+from tests.report.studies import save_year, sketch
 
 
-def report_of(folder, entry, allocation):
-    """The page of these designs alone, and the names of its figures."""
-    parts, context = [], Context(INELASTIC, EXACT, folder / "solves")
-    for climate_year in (1, 2):
-        year = year_by_hand()
-        year = replace(year, system=year.system.assign_attrs(climate_year=climate_year))
-        part = save_year(folder, year, INELASTIC)
-        paths = [part.system.with_name(name) for name in ("entry.zip", "allocation.zip")]
-        files.write_tables(paths[0], entry_analysis.analyse(year, entry, context))
-        files.write_tables(paths[1], allocation_analysis.analyse(year, allocation, context))
-        parts.append(replace(part, tables=[*part.tables, *paths]))
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    return save_year(tmp_path_factory.mktemp("year"), year_by_hand(), INELASTIC)
+
+
+def report_of(folder, saved, entry, allocation):
+    """The page of these designs alone, and the names of its figures. Both years are the same."""
+    year, context = year_by_hand(), Context(INELASTIC, EXACT, folder / "solves")
+    paths = [folder / "entry.zip", folder / "allocation.zip"]
+    files.write_tables(paths[0], entry_analysis.analyse(year, entry, context))
+    files.write_tables(paths[1], allocation_analysis.analyse(year, allocation, context))
+    parts = [replace(saved, climate_year=each, tables=[*saved.tables, *paths]) for each in (1, 2)]
     theories = entry_paper.tabulate(entry.theory) if entry.theory else {}
     theories |= allocation_paper.tabulate(allocation.theory) if allocation.theory else {}
     files.write_tables(folder / "theories.zip", theories)
@@ -51,9 +53,10 @@ def report_of(folder, entry, allocation):
     return page, {path.stem for path in folder.glob("*.svg")}, theories
 
 
-def test_findings_give_the_figures_worked_by_hand_and_the_papers_figures_are_drawn(tmp_path):
+def test_findings_give_the_figures_worked_by_hand_and_the_papers_figures_are_drawn(tmp_path, saved):
     page, figures, theories = report_of(
         tmp_path,
+        saved,
         SubsidisedEntrySettings(plant="A:CCGT", cost_of_public_funds=0.25, theory={}),
         CostAllocationSettings(zone="A", elasticity=0.1, price_cap=130, theory={}),
     )
@@ -70,9 +73,11 @@ def test_findings_give_the_figures_worked_by_hand_and_the_papers_figures_are_dra
     assert gain.min() < -1 and gain.max() > 1
 
 
-def test_the_report_says_so_where_nothing_happens(tmp_path):
+def test_the_report_says_so_where_nothing_happens(tmp_path, saved, monkeypatch):
+    monkeypatch.setattr("lumpwise.report.page.draw", sketch)
     page, _, _ = report_of(
         tmp_path,
+        saved,
         SubsidisedEntrySettings(plant="A:P1"),
         CostAllocationSettings(zone="A", elasticity=0.1, retailers=None),
     )

@@ -1,7 +1,7 @@
 import pytest
 
 from lumpwise.report.page import write_report
-from tests.report.studies import awkward_years, save_study, solve_year
+from tests.report.studies import awkward_years, save_study, sketch, solve_year
 from tests.systems import scarf_system
 
 
@@ -37,3 +37,8 @@ def report(study):
 def without_figures(monkeypatch):
     """Drawing takes most of a page's time, and a test of its text has no use for it."""
     monkeypatch.setattr("lumpwise.report.page.draw", lambda *_: "")
+
+
+@pytest.fixture
+def with_sketches(monkeypatch):
+    monkeypatch.setattr("lumpwise.report.page.draw", sketch)

@@ -67,6 +67,23 @@ def save_year(folder, year, markets=None, about=None):
 def save_study(folder, years, markets=None, *, study=None, config=None, extra=None, about=None):
     """`extra` holds tables that belong to no single year."""
     saved = [save_year(folder, year, markets, about) for year in years]
+    return gather_study(folder, saved, study=study, config=config, extra=extra)
+
+
+def saved_years(folder):
+    """The files that `save_study` left in `folder`, which another study can be gathered from."""
+    return [
+        YearFiles(
+            int(work.name),
+            work / "system.nc",
+            {path.stem: path for path in sorted(work.glob("*.nc")) if path.stem != "system"},
+            [work / "tables.zip"],
+        )
+        for work in sorted(folder.glob("work/*/"))
+    ]
+
+
+def gather_study(folder, saved, *, study=None, config=None, extra=None):
     files.write_tables(folder / "work" / "study.zip", extra or {})
     record = {
         "study": {"name": folder.name, "solver": {"gap": 0.0005}} | (study or {}),
@@ -77,6 +94,14 @@ def save_study(folder, years, markets=None, *, study=None, config=None, extra=No
     files.write_text(folder / "config.yaml", yaml.safe_dump(record | (config or {})))
     aggregate(saved, folder, study_tables=[folder / "work" / "study.zip"])
     return folder
+
+
+def sketch(figure, *_):
+    """In place of `draw`: runs a figure's own code, and neither lays it out nor saves it."""
+    from matplotlib.figure import Figure as Canvas
+
+    figure.draw(Canvas(layout="constrained"))
+    return ""
 
 
 def changed(results, config=None, **tables):

@@ -16,7 +16,7 @@ from lumpwise.report import aggregate as aggregation
 from lumpwise.report.csv_tables import column_types, read_csv, write_csv
 from lumpwise.report.results import open_results
 from lumpwise.solve.certificate import lagrangian_bound_eur, max_violation_mw
-from tests.report.studies import FORMULA, ZONES, save_study
+from tests.report.studies import FORMULA, ZONES, gather_study, saved_years
 
 
 @pytest.fixture(scope="module")
@@ -118,12 +118,12 @@ def test_duration_curves_equal_the_sorted_hours(results, years):
         np.testing.assert_array_equal(curves.T, -np.sort(-hourly, axis=0)[rank])
 
 
-def test_averages_follow_the_weights_and_prefer_an_expectation(years, tmp_path):
+def test_averages_follow_the_weights_and_prefer_an_expectation(years, study, tmp_path):
     extra = {
         "weights": pd.DataFrame({"climate_year": [2009, 1995], "weight": [3.0, 1.0]}),
         "expected_incentives": pd.DataFrame({"scheme": ["a", "a"], "loc_eur": [1.0, 2.0]}),
     }
-    with open_results(save_study(tmp_path, years, extra=extra)) as results:
+    with open_results(gather_study(tmp_path, saved_years(study), extra=extra)) as results:
         expected = 0.25 * years[0].discrete.cost_eur + 0.75 * years[1].discrete.cost_eur
         costs = results.mean("costs", ["model"], ["cost_eur"])
         assert costs.cost_eur["discrete"] == pytest.approx(expected)
@@ -166,22 +166,22 @@ def test_gaps_and_time_stamps_survive_csv(tmp_path):
     pd.testing.assert_frame_equal(read_csv(tmp_path / "t.csv", column_types(table)), table)
 
 
-def test_a_failure_leaves_the_earlier_results_whole(copy, scarf_year, monkeypatch):
+def test_a_failure_leaves_the_earlier_results_whole(copy, monkeypatch):
     def full_disk(path, table):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(aggregation, "write_csv", full_disk)
     with pytest.raises(OSError, match="No space"):
-        save_study(copy, [scarf_year])
+        gather_study(copy, saved_years(copy))
     with open_results(copy) as results:
         assert len(results.tables["costs"]) == 4
     assert not list(copy.glob(f"{files.PARTIAL_PREFIX}*"))
 
 
-def test_a_table_of_an_earlier_run_does_not_stay(copy, scarf_year):
+def test_a_table_of_an_earlier_run_does_not_stay(copy):
     (copy / "tables" / "price_cap.csv").write_text("stale")
     with open_results(copy):
-        save_study(copy, [scarf_year])
+        gather_study(copy, saved_years(copy))
     assert not (copy / "tables" / "price_cap.csv").exists()
 
 

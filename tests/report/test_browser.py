@@ -26,6 +26,16 @@ OFFLINE = [
 CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
 CLIPPED = """[document.documentElement, ...document.querySelectorAll(".scroll")]
     .filter(frame => frame.scrollWidth > frame.clientWidth).map(frame => frame.parentNode.id)"""
+RESET = """boxes => {
+    for (const menu of document.querySelectorAll("#choices select")) {
+        if (menu.selectedIndex === 0) continue;
+        menu.selectedIndex = 0;
+        menu.dispatchEvent(new Event("change"));
+    }
+    document.querySelectorAll("[type=checkbox]")
+        .forEach((box, index) => box.checked === boxes[index] || box.click());
+    scrollTo(0, 0);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -47,9 +57,22 @@ def tab(browser):
     return tab
 
 
+@pytest.fixture(scope="module")
+def loaded():
+    """The file that the tab holds, with the first state of its check boxes."""
+    return {}
+
+
+def resize(tab, width):
+    size = {"width": width, "height": 768 if width > 1000 else 1024}
+    if tab.viewport_size != size:
+        tab.set_viewport_size(size)
+        tab.evaluate("new Promise(requestAnimationFrame)")
+
+
 @pytest.fixture
-def visit(tab):
-    """Opens a page. Whatever a test does, the page must log nothing and ask for nothing."""
+def visit(tab, loaded):
+    """Loads a page. Whatever a test does, the page must log nothing and ask for nothing."""
     complaints, requests, opened = [], [], []
     listeners = {
         "console": lambda message: complaints.append(message.text),
@@ -58,11 +81,14 @@ def visit(tab):
         "request": lambda request: requests.append(request.url),
     }
 
-    def visit(address, width=1366):
+    def visit(address, width):
         opened.append(address)
-        tab.set_viewport_size({"width": width, "height": 768 if width > 1000 else 1024})
+        loaded.clear()
+        resize(tab, width)
         tab.goto(address)
         tab.locator("[aria-busy]").last.wait_for(state="detached")
+        boxes = tab.locator("[type=checkbox]").evaluate_all("all => all.map(box => box.checked)")
+        loaded[address.partition("?")[0]] = boxes
         return tab
 
     for event, listener in listeners.items():
@@ -76,8 +102,22 @@ def visit(tab):
 
 
 @pytest.fixture
-def page(visit, report):
-    return visit(report.as_uri())
+def show(tab, loaded, visit):
+    """A page with its controls as at first. Loading takes long, so the tab's own is used again."""
+
+    def show(path, width=1366):
+        if path.as_uri() not in loaded:
+            return visit(path.as_uri(), width)
+        tab.evaluate(RESET, loaded[path.as_uri()])
+        resize(tab, width)
+        return tab
+
+    return show
+
+
+@pytest.fixture
+def page(show, report):
+    return show(report)
 
 
 @pytest.fixture(params=[1366, 768])
@@ -159,35 +199,6 @@ def test_tables_and_figures_equal_the_saved_tables(page, tables):
     np.testing.assert_allclose(widths / widths.max(), expected / expected.max(), atol=1e-4)
 
 
-def test_agents_can_be_chosen_filtered_sorted_and_paged(page, tables):
-    listing = page.locator("#listing-agents")
-    choose(page, climate_year="1995", scheme="elastic")
-    agents = tables["incentives"].query("climate_year == 1995 and scheme == 'elastic'")
-    rows = cells(page, "listing-agents")
-    assert listing.locator("output").inner_text() == f"Rows 1 to {len(rows)} of {len(agents)}"
-    listing.get_by_role("button", name="Next").click()
-    rows += cells(page, "listing-agents")
-    assert_shows([row[-3] for row in rows], agents.loc_eur.sort_values(ascending=False))
-    by_agent = agents.set_index(["zone", "technology"])
-    for row in rows:
-        assert_shows(
-            row[-5:-3],
-            by_agent.loc[(row[0].split()[0], row[1]), ["capacity_payment_eur", "profit_eur"]],
-        )
-
-    choose(page, zone="NA")
-    profits = agents[agents.zone == "NA"].profit_eur
-    for ascending in (False, True):
-        listing.get_by_role("button", name="Profit").click()
-        shown = [row[-4] for row in cells(page, "listing-agents")]
-        assert_shows(shown, profits.sort_values(ascending=ascending))
-
-    listing.get_by_label("Filter").fill("CALC existing")
-    assert [row[:2] for row in cells(page, "listing-agents")] == [["NA", FORMULA]]
-    listing.get_by_label("Filter").fill("no such plant")
-    assert listing.locator("output").inner_text() == "No row matches"
-
-
 def read_off(figure):
     """The lines and dots of a live chart, in the units of its own tick labels."""
     plot = figure.locator(".plot")
@@ -246,8 +257,8 @@ def test_print_has_no_controls_and_nothing_wider_than_the_paper(page):
     assert page.pdf().startswith(b"%PDF")
 
 
-def test_the_first_screen_answers_three_questions(visit, report, tables, width):
-    page = visit(report.as_uri(), width)
+def test_the_first_screen_answers_three_questions(show, report, tables, width):
+    page = show(report, width)
     overview = page.locator("#overview")
     box = overview.bounding_box()
     assert box["y"] + box["height"] <= page.viewport_size["height"]
@@ -269,8 +280,10 @@ def test_the_first_screen_answers_three_questions(visit, report, tables, width):
     np.testing.assert_allclose(bars, max(bars) * amounts / amounts.max(), atol=1.5)
 
 
-def test_one_choice_gathers_a_zones_year_and_is_kept_in_the_address(visit, report, tables, width):
-    page = visit(report.as_uri(), width)
+def test_one_choice_gathers_a_zones_year_and_is_kept_in_the_address(
+    show, visit, report, tables, width
+):
+    page = show(report, width)
     assert page.locator("select:is([name=zone], [name=climate_year], [name=scheme])").count() == 3
     choose(page, zone="BE00 Belgium", climate_year="1995", scheme="national")
     assert page.url.endswith("?zone=BE00&climate_year=1995&scheme=national")
@@ -297,8 +310,9 @@ def test_one_choice_gathers_a_zones_year_and_is_kept_in_the_address(visit, repor
     assert "none for Merit order" in page.locator("#curves-capacity_auctions").inner_text()
 
 
-def test_maps_bars_and_curves_show_names_and_values_on_hover(visit, report, tables, width):
-    page = visit(report.as_uri() + "?zone=NA&climate_year=1995&scheme=elastic", width)
+def test_maps_bars_and_curves_show_names_and_values_on_hover(show, report, tables, width):
+    page = show(report, width)
+    choose(page, zone="NA", climate_year="1995", scheme="elastic")
 
     def tip(target, share=None):
         """Over the middle of a shape, or at a share of the length of a line."""
@@ -338,8 +352,9 @@ def test_maps_bars_and_curves_show_names_and_values_on_hover(visit, report, tabl
     assert reading.startswith("Price, EUR/MWh: ")
 
 
-def test_every_table_downloads_with_its_year_scheme_and_plain_minus(visit, report, tables, width):
-    page = visit(report.as_uri() + "?climate_year=1995&scheme=elastic", width)
+def test_every_table_downloads_with_its_year_scheme_and_plain_minus(show, report, tables, width):
+    page = show(report, width)
+    choose(page, climate_year="1995", scheme="elastic")
     holders = page.locator("section :is(figure, details):has(table, dl)")
     assert holders.count() == page.locator("section .csv").count() > 20
 
@@ -366,9 +381,39 @@ def test_every_table_downloads_with_its_year_scheme_and_plain_minus(visit, repor
     assert set(downloaded("table-consumers")["Climate year"]) == {"average of 2 climate years"}
 
 
-def test_nothing_is_cut_off_or_raw_and_the_contents_lead_there(visit, crowded, width):
+def test_agents_can_be_chosen_filtered_sorted_and_paged(page, tables, loaded):
+    loaded.clear()  # Only loading the page again undoes the sorting.
+    listing = page.locator("#listing-agents")
+    choose(page, climate_year="1995", scheme="elastic")
+    agents = tables["incentives"].query("climate_year == 1995 and scheme == 'elastic'")
+    rows = cells(page, "listing-agents")
+    assert listing.locator("output").inner_text() == f"Rows 1 to {len(rows)} of {len(agents)}"
+    listing.get_by_role("button", name="Next").click()
+    rows += cells(page, "listing-agents")
+    assert_shows([row[-3] for row in rows], agents.loc_eur.sort_values(ascending=False))
+    by_agent = agents.set_index(["zone", "technology"])
+    for row in rows:
+        assert_shows(
+            row[-5:-3],
+            by_agent.loc[(row[0].split()[0], row[1]), ["capacity_payment_eur", "profit_eur"]],
+        )
+
+    choose(page, zone="NA")
+    profits = agents[agents.zone == "NA"].profit_eur
+    for ascending in (False, True):
+        listing.get_by_role("button", name="Profit").click()
+        shown = [row[-4] for row in cells(page, "listing-agents")]
+        assert_shows(shown, profits.sort_values(ascending=ascending))
+
+    listing.get_by_label("Filter").fill("CALC existing")
+    assert [row[:2] for row in cells(page, "listing-agents")] == [["NA", FORMULA]]
+    listing.get_by_label("Filter").fill("no such plant")
+    assert listing.locator("output").inner_text() == "No row matches"
+
+
+def test_nothing_is_cut_off_or_raw_and_the_contents_lead_there(show, crowded, width):
     path, markets = crowded
-    page = visit(path.as_uri(), width)
+    page = show(path, width)
     page.locator("section details").evaluate_all("all => all.forEach(each => each.open = true)")
     page.evaluate("dispatchEvent(new Event('resize'))")
     assert page.evaluate(CLIPPED) == []

@@ -8,7 +8,7 @@ import pytest
 from lumpwise.errors import InputError
 from lumpwise.markets.settings import MarketSettings
 from lumpwise.report.compare import write_comparison
-from tests.report.studies import save_study, solve_year
+from tests.report.studies import gather_study, save_study, saved_years, solve_year
 from tests.systems import scarf_system
 
 LOLE = pd.DataFrame(
@@ -31,6 +31,7 @@ def rows(page, name):
     ]
 
 
+@pytest.mark.usefixtures("with_sketches")
 def test_the_settings_that_differ_and_the_results_are_side_by_side(scarf, tmp_path):
     other = save_study(
         tmp_path / "other",
@@ -75,9 +76,9 @@ def test_the_settings_that_differ_and_the_results_are_side_by_side(scarf, tmp_pa
 
 
 @pytest.mark.usefixtures("without_figures")
-def test_a_file_that_only_one_study_has_is_a_difference(scarf, scarf_year, tmp_path):
+def test_a_file_that_only_one_study_has_is_a_difference(scarf, tmp_path):
     added = {"plants.csv": "ab" * 32, "links.csv": "cd" * 32, "years/7/demand.csv": "ef" * 32}
-    other = save_study(tmp_path / "other", [scarf_year], config={"checksums": added})
+    other = gather_study(tmp_path / "other", saved_years(scarf), config={"checksums": added})
     page = write_comparison([scarf, other], tmp_path / "c.html").read_text(encoding="utf-8")
     assert rows(page, "differences") == [["links.csv", "\N{EN DASH}", "SHA-256 cdcdcdcd…"]]
 

@@ -12,11 +12,13 @@ from lumpwise.report.compare import write_comparison
 from lumpwise.report.findings import flags, headline, sections_of
 from lumpwise.report.overview import overview_of
 from lumpwise.report.results import open_results
-from tests.report.studies import changed, save_study, solve_year
+from lumpwise.report.snapshots import snapshot
+from tests.report.studies import changed, gather_study, save_study, saved_years, solve_year
 from tests.systems import scarf_system
 
 
 def findings(results):
+    results = snapshot(results)
     sections = sections_of(results).values()
     return " ".join(" ".join(each) for section in sections for each in section.findings(results))
 
@@ -101,14 +103,15 @@ def test_a_sliver_of_shortage_is_flagged_with_its_money(tmp_path):
 
 
 @pytest.mark.usefixtures("without_figures")
-def test_a_comparison_judges_studies_draw_by_draw(results, scarf, scarf_year, tmp_path):
+def test_a_comparison_judges_studies_draw_by_draw(results, scarf, tmp_path):
     def text(*folders):
         return html.unescape(write_comparison(folders, tmp_path / "c.html").read_text("utf-8"))
 
-    base = save_study(tmp_path / "base", [scarf_year], extra=drawn(results, merit_order=range(10)))
+    saved = saved_years(scarf)
+    base = gather_study(tmp_path / "base", saved, extra=drawn(results, merit_order=range(10)))
     # The two ranges overlap, but the difference is the same in every draw.
     tables = drawn(results, merit_order=range(2, 12))
-    other = save_study(tmp_path / "other", [scarf_year], extra=tables)
+    other = gather_study(tmp_path / "other", saved, extra=tables)
     tested = text(base, other)
     assert "cost is the same, LOC is higher, by a median of +2 EUR (+2 EUR to +2 EUR" in tested
     assert "untested" not in tested

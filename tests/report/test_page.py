@@ -21,6 +21,7 @@ from lumpwise.report.overview import overview_of
 from lumpwise.report.page import STANDARD_FIGURES, Chapter, Document, compose, render, write_report
 from lumpwise.report.results import open_results
 from lumpwise.report.setting_names import setting_value
+from lumpwise.report.snapshots import snapshot
 from lumpwise.report.typesetting import typeset
 from tests.report.studies import FORMULA, MARKUP, changed, save_study, solve_year
 from tests.systems import steps
@@ -29,7 +30,13 @@ from tests.systems import steps
 @pytest.fixture(scope="module")
 def results(scarf):
     with open_results(scarf) as opened:
-        yield opened
+        yield snapshot(opened)
+
+
+@pytest.fixture(scope="module")
+def two_years(study):
+    with open_results(study) as opened:
+        yield snapshot(opened)
 
 
 def claims(results):
@@ -37,14 +44,12 @@ def claims(results):
     return [" ".join(finding) for section in found for finding in section.findings(results)]
 
 
-def shown(results, name):
-    return typeset(table_named(results, name))["cells"]
+def shown(results, section, name):
+    return typeset(table_named(results, section, name))["cells"]
 
 
-def table_named(results, name):
-    blocks = (
-        block for section in sections_of(results).values() for block in section.blocks(results)
-    )
+def table_named(results, section, name):
+    blocks = sections_of(results)[section].blocks(results)
     return next(block for block in blocks if isinstance(block, Table) and block.name == name)
 
 
@@ -56,7 +61,7 @@ def test_scarfs_example_reads_as_the_papers_table_2(results):
     assert "3.2857 (inelastic)" in text
     assert not flags(results)
     minus, times = "\N{MINUS SIGN}", "\N{MULTIPLICATION SIGN}"
-    assert shown(results, "new_plants") == [
+    assert shown(results, "incentives", "new_plants") == [
         ("A", "Smokestack", f"2 {times} 16 MW", f"{minus}106", "106", "106", "0"),
         ("A", "High Tech", f"4 {times} 7 MW", f"{minus}92", "92", "92", "0"),
     ]
@@ -66,12 +71,11 @@ def test_scarfs_example_reads_as_the_papers_table_2(results):
     assert "The sign of the effect of a capacity market on LOC is untested." in findings
 
 
-def test_harm_in_one_year_is_not_hidden_by_the_average(study):
-    with open_results(study) as results:
-        agents = results.tables["incentives"]
-        harmed = (agents.scheme == "elastic") & (agents.climate_year == 1995)
-        loc = (agents.scheme == "merit_order") + 1.1 * harmed
-        text = " ".join(claims(changed(results, incentives=agents.assign(loc_eur=loc))))
+def test_harm_in_one_year_is_not_hidden_by_the_average(two_years):
+    agents = two_years.tables["incentives"]
+    harmed = (agents.scheme == "elastic") & (agents.climate_year == 1995)
+    loc = (agents.scheme == "merit_order") + 1.1 * harmed
+    text = " ".join(claims(changed(two_years, incentives=agents.assign(loc_eur=loc))))
     assert "LOC rises under “elastic” in 1 of 2 climate years." in text
 
 
@@ -112,27 +116,28 @@ def test_the_first_screen_gives_a_markets_own_fleet_where_it_is_solved(results):
     assert effects["national"][1] == ("", "not solved")
 
 
-def test_a_joint_plan_is_shown_in_expectation_and_its_auctions_count_once(study):
-    with open_results(study) as results:
-        agents = results.tables["incentives"].query("climate_year == 2009")
-        expected = agents.drop(columns="climate_year").assign(profit_eur=1486.0)
-        joint = changed(results, expected_incentives=expected)
-        assert "18 auctions" in table_named(results, "auctions").caption
-        assert "9 auctions" in table_named(joint, "auctions").caption
-        assert "in expectation over 2 climate years" in table_named(joint, "loc_by_scheme").caption
-        assert "hindsight" in table_named(joint, "loc").caption
-        plants = table_named(joint, "existing_plants")
+def test_a_joint_plan_is_shown_in_expectation_and_its_auctions_count_once(two_years):
+    agents = two_years.tables["incentives"].query("climate_year == 2009")
+    expected = agents.drop(columns="climate_year").assign(profit_eur=1486.0)
+    joint = changed(two_years, expected_incentives=expected)
+    assert "18 auctions" in table_named(two_years, "auctions", "auctions").caption
+    assert "9 auctions" in table_named(joint, "auctions", "auctions").caption
+    assert (
+        "in expectation over 2 climate years"
+        in table_named(joint, "incentives", "loc_by_scheme").caption
+    )
+    assert "hindsight" in table_named(joint, "incentives", "loc").caption
+    plants = table_named(joint, "incentives", "existing_plants")
     assert "in expectation" in plants.caption
     assert set(plants.rows.profit_eur) == {1486}
 
 
-def test_a_range_over_years_says_that_it_averages_extremes_and_counts_whole_plans(study):
-    with open_results(study) as results:
-        ranges = results.tables["loc_range"]
-        plans = ranges.climate_year.map({1995: 2, 2009: 3})
-        edited = changed(results, loc_range=ranges.assign(plans=plans, least_eur=0, most_eur=1e9))
-        assert {row[2] for row in shown(edited, "loc_range")} == {"2 to 3"}
-        assert any("average of the climate years' own extremes" in each for each in claims(edited))
+def test_a_range_over_years_says_that_it_averages_extremes_and_counts_whole_plans(two_years):
+    ranges = two_years.tables["loc_range"]
+    plans = ranges.climate_year.map({1995: 2, 2009: 3})
+    edited = changed(two_years, loc_range=ranges.assign(plans=plans, least_eur=0, most_eur=1e9))
+    assert {row[2] for row in shown(edited, "loc_range", "loc_range")} == {"2 to 3"}
+    assert any("average of the climate years' own extremes" in each for each in claims(edited))
 
 
 def test_a_wide_range_of_loc_is_a_finding(results):
@@ -165,7 +170,7 @@ def test_a_failed_check_and_a_missing_year_come_first(results):
         f"Warning: 1 check failed: {checks.check[0]}.",
         "Warning: Climate years 1988 and 2005 are missing.",
     ]
-    assert shown(broken, "checks")[0][-1] == "FAILED in 1 of 1"
+    assert shown(broken, "checks", "checks")[0][-1] == "FAILED in 1 of 1"
     assert not any("passed" in claim for claim in claims(broken))
 
 
@@ -180,20 +185,19 @@ def test_a_gap_above_the_target_is_flagged(results, gap, flagged):
     assert raised == [claim] * flagged
 
 
-def test_synthetic_data_a_window_a_coarse_step_and_unknown_choices_are_flagged(study):
-    with open_results(study) as results:
-        window = dataclasses.replace(
-            changed(results, {"study": {"report": {"climate_year": 1900, "zones": ["XX", "NA"]}}}),
-            arrays=results.arrays.assign(year_share=results.arrays.year_share / 4),
-        )
-        assert [flag.claim for flag in flags(window)] == [
-            "The data are synthetic.",
-            "Only a window of the year is modelled (25%).",
-            "The time step is coarse: up to 5 hours.",
-            "report.climate_year is 1900, which these results do not have.",
-            "report.zones names XX, which these results do not have.",
-        ]
-        assert "over the window" in claims(window)[0]
+def test_synthetic_data_a_window_a_coarse_step_and_unknown_choices_are_flagged(two_years):
+    window = dataclasses.replace(
+        changed(two_years, {"study": {"report": {"climate_year": 1900, "zones": ["XX", "NA"]}}}),
+        arrays=two_years.arrays.assign(year_share=two_years.arrays.year_share / 4),
+    )
+    assert [flag.claim for flag in flags(window)] == [
+        "The data are synthetic.",
+        "Only a window of the year is modelled (25%).",
+        "The time step is coarse: up to 5 hours.",
+        "report.climate_year is 1900, which these results do not have.",
+        "report.zones names XX, which these results do not have.",
+    ]
+    assert "over the window" in claims(window)[0]
 
 
 def test_the_least_study_has_a_report(tmp_path):
