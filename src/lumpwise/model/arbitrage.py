@@ -48,7 +48,9 @@ def _best_profit_eur(system: System, price: ArrayLike, buying: ArrayLike | None)
     earned = np.maximum(prices - given.storage_marginal_cost, 0)
     work = prices.size + _GOLDEN_SECTIONS * len(hours) * cyclic.sum()
     is_compiled = work > _COMPILE_ABOVE_STEPS
-    least_cost = _compiled_least_cost() if is_compiled else _least_cost
+    least_cost: Callable[..., tuple[float, float]] = _least_cost
+    if is_compiled:
+        least_cost = _compiled_least_cost()
 
     def indexable(*arrays: NDArray[Any]) -> list[Any]:
         """Copies for `least_cost`. The interpreter reads lists far faster than arrays."""
@@ -66,7 +68,7 @@ def _best_profit_eur(system: System, price: ArrayLike, buying: ArrayLike | None)
         rank[order] = np.arange(len(order))
         drift = hours * (given.inflow_mw[:, index] - discharge[index])
         drift[0] += given.initial_mwh[index]
-        *options, size = indexable(cost[order], order // 2, rank, size[order])
+        *options, sizes = indexable(cost[order], order // 2, rank, size[order])
         by_step = indexable(drift, log_kept, lowest[:, index], highest[:, index])
         floor, ceiling = by_step[2:]
 
@@ -74,7 +76,7 @@ def _best_profit_eur(system: System, price: ArrayLike, buying: ArrayLike | None)
             if cyclic[index]:
                 floor[-1] = start
             start *= math.exp(log_kept[0])
-            return least_cost(*options, size.copy(), *by_step, start)
+            return least_cost(*options, sizes.copy(), *by_step, start)
 
         if not cyclic[index]:
             return from_level(0.0)[1]

@@ -5,7 +5,7 @@ SciPy checks and converts every block, which takes longer than HiGHS needs for a
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +22,7 @@ class Entries(NamedTuple):
     shape: tuple[int, int]
 
     @staticmethod
-    def of(matrix: "Block") -> "Entries":
+    def of(matrix: "Matrix") -> "Entries":
         """The stored entries of a sparse matrix, or those of a dense one that are not zero."""
         if isinstance(matrix, Entries):
             return matrix
@@ -48,10 +48,10 @@ class Entries(NamedTuple):
         return self._replace(data=by_row[self.row] * self.data)
 
 
-Block = Entries | Array | sparse.sparray
+Matrix: TypeAlias = Entries | Array | sparse.sparray
 
 
-def block_matrix(blocks: Sequence[Sequence[Block | None]]) -> sparse.csr_array:
+def block_matrix(blocks: Sequence[Sequence[Matrix | None]]) -> sparse.csr_array:
     """As `sparse.block_array`. Every row and every column of blocks needs one that is not None."""
     placed = {
         (down, across): Entries.of(block)

@@ -14,7 +14,7 @@ from scipy import sparse
 from lumpwise.model.network import OUTSIDE, Network, network_of
 from lumpwise.model.system import Array, Index
 from lumpwise.solve import highs
-from lumpwise.solve.entries import Block, Entries, block_matrix
+from lumpwise.solve.entries import Entries, Matrix, block_matrix
 from lumpwise.solve.optimum import Optimum
 from lumpwise.solve.problem import Incumbents, Problem, keep_optimum, system_of
 from lumpwise.solve.selection import STRUCTURED_ABOVE_COLUMNS
@@ -89,7 +89,7 @@ def _solve(
         for network, period in zip(networks, problem.periods, strict=True)
     ]
     costs, lowers, uppers, *_, floors, ceilings = zip(*parts, strict=True)
-    blocks: list[list[Block | None]] = [[decisions.matrix, *[None] * len(parts)]]
+    blocks: list[list[Matrix | None]] = [[decisions.matrix, *[None] * len(parts)]]
     for at, part in enumerate(parts):
         before, after = [None] * at, [None] * (len(parts) - at - 1)
         blocks.append([None, *before, part.balances, *after])

@@ -15,7 +15,7 @@ from scipy import sparse
 from lumpwise.model.arrays import raw, with_values
 from lumpwise.model.decisions import Decisions
 from lumpwise.model.system import Array, Index, System
-from lumpwise.solve.entries import block_matrix
+from lumpwise.solve.entries import Matrix, block_matrix
 from lumpwise.solve.linking import variable_sizes
 
 
@@ -102,7 +102,7 @@ class MergedDecisions:
 
     def __init__(self, decisions: Decisions) -> None:
         size = np.where(decisions.whole, 1.0, variable_sizes(decisions))
-        rows = [decisions.cost[None], *decisions.to_mw, decisions.matrix]
+        rows: list[Matrix] = [decisions.cost[None], *decisions.to_mw, decisions.matrix]
         columns = block_matrix([[row] for row in rows]).tocsc()
         fraction, exponent = np.frexp(columns.data / np.repeat(size, np.diff(columns.indptr)))
         entries = np.column_stack([columns.indices, fraction.round(13), exponent])

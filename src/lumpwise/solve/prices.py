@@ -140,10 +140,9 @@ def lowest(
     drop, exact = np.maximum(start - floor, 0), floor.copy()
     arrays = drop, exact, first, head, gain, offset, slack
     if tail.size < _COMPILE_ABOVE_CONDITIONS:
-        # The interpreter reads lists far faster than arrays.
-        lists = [array.tolist() for array in arrays]
-        _spread(*lists)
-        drop[:], exact[:] = lists[:2]
+        # The interpreter reads single entries far faster through a view than from an array.
+        views: list[Any] = [array.data for array in arrays]
+        _spread(*views)
     else:
         _compiled_spread()(*arrays)
     return np.where(np.abs(start - drop - exact) < _ROUNDING, exact, start - drop)

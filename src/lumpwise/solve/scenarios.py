@@ -48,8 +48,9 @@ def set_start(state: WorkerState, start: xr.Dataset) -> None:
     prices = {"price": raw(start).price}
     if has_domain(system):
         shape, given = (system.sizes["time"], system.sizes["constraint"]), shadow_price_of(start)
-        fits = given is not None and given.shape == shape
-        prices["shadow_price"] = given if fits else np.zeros(shape)
+        if given is None or given.shape != shape:
+            given = np.zeros(shape)
+        prices["shadow_price"] = given
     state.kept["guess"] = Optimum(prices, raw(start).water_value)
     state.kept["start"] = plan_of(start)
 

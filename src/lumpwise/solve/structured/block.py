@@ -167,7 +167,7 @@ class Block:
         duals[:, self.rows] = self.best[1]
         if self.trade:
             duals = self.trade.exchange.domains.consistent_prices(duals, self.trade.shadow_price)
-        for row in np.delete(np.arange(duals.shape[1]), self.rows):
+        for row in np.delete(np.arange(duals.shape[1]), self.rows).tolist():
             duals[:, row] = price_taker_duals(self.programme, row, duals)
         return duals
 

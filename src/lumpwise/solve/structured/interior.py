@@ -21,6 +21,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lumpwise.errors import SolveError
 from lumpwise.model.system import Array
@@ -261,7 +262,7 @@ class _Path:
     def _sum(self, method: Callable[..., Any], *arguments: Any) -> Any:
         return total(self.blocks, self.blocks.map_blocks(method, *arguments))
 
-    def _by_period(self, by_asset: Array) -> ByPeriod:
+    def _by_period(self, by_asset: NDArray[Any]) -> ByPeriod:
         return ByPeriod([by_asset[assets] for assets in self.stage.period_assets])
 
     def _measure(self, measures: Measures) -> None:
@@ -344,13 +345,12 @@ class _Path:
         self.coupled = stage.touches @ ~(is_held | self.is_early) > 0
         own = ByPeriod(map(np.flatnonzero, self._by_period(self.coupled)))
         schurs = sum_by_period(self.blocks, self.blocks.map_blocks(Block.factor, own))
-        every, blocks = np.arange(len(curvature)), []
+        every, entries = np.arange(len(curvature)), []
         for assets, coupled, schur in zip(self._by_period(every), own, schurs, strict=True):
             row, column = assets[coupled][np.indices(schur.shape).reshape(2, -1)]
-            blocks.append((row, column, schur.ravel() * (1 + 1e-13 * (row == column))))
-        row, column, values = map(
-            np.concatenate, zip(*blocks, (every, every, curvature), strict=True)
-        )
+            entries.append((row, column, schur.ravel() * (1 + 1e-13 * (row == column))))
+        entries.append((every, every, curvature))
+        row, column, values = map(np.concatenate, zip(*entries, strict=True))
         hessian = Entries(row, column, values, (len(every), len(every)))
         self.newton = NewtonSystem(stage, hessian, curvature, self.slack, self.dual[self.paired])
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -63,7 +63,7 @@ def find_islands(
     zones, variables = len(topologies[0].zones), len(decisions)
     homes = [np.hstack([*each.zone_of.values()]).astype(int) for each in by_period]
     moves, rows = Entries.of(stacked_to_mw(decisions)), Entries.of(decisions.matrix)
-    edges = [(each.zone_of["link"], each.link_to) for each in by_period]
+    edges: list[tuple[Any, Any]] = [(each.zone_of["link"], each.link_to) for each in by_period]
     edges += [(each.coupled[:-1], each.coupled[1:]) for each in topologies]
     edges.append((np.concatenate(homes)[moves.row], zones + moves.col))
     edges.append((zones + variables + rows.row, zones + rows.col))

@@ -15,7 +15,7 @@ import numpy as np
 from lumpwise.model.decisions import Decisions
 from lumpwise.model.system import Array, Index
 from lumpwise.solve import highs
-from lumpwise.solve.entries import Block, Entries, block_matrix
+from lumpwise.solve.entries import Entries, Matrix, block_matrix
 from lumpwise.solve.linking import lagrangian, largest_entries, stacked_offset, stacked_to_mw
 from lumpwise.solve.structured.pieces import CutIncrement
 from lumpwise.solve.structured.programme import Cut
@@ -159,7 +159,7 @@ class Master:
             row[0], row[family] = 1, -1
         net, total = self.net_cost / self.money, np.eye(1, self.variables)
         owners = Entries.picking(self.owner, self.variables)
-        blocks: list[list[Block | None]] = [
+        blocks: list[list[Matrix | None]] = [
             [Entries.of(self.to_mw[assets]).scaled(1 / size), eye(count, -1.0), None],
             [decisions.matrix, None, None],
             [None, self.slope[:, assets] * size / self.money, owners],
