@@ -28,7 +28,8 @@ def test_both_engines_give_one_cost_and_the_same_prices(seed):
 @pytest.mark.parametrize("hybrid", [False, True])
 def test_the_search_proves_the_plan_that_branching_finds(hybrid):
     system = meshed(7, random_system(7, zones=5, periods=30), hybrid, region=3)
-    ours, theirs = (solve(system, "discrete", settings) for settings in ENGINES)
+    hull = solve(system, "convex_hull", ENGINES[0])
+    ours, theirs = (solve(system, "discrete", settings, hull=hull) for settings in ENGINES)
     assert ours.status == "optimal"
     assert ours.cost_eur == pytest.approx(theirs.cost_eur, rel=1e-7)
     assert ours.bound_eur <= theirs.cost_eur * (1 + 1e-9)

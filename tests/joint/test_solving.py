@@ -43,6 +43,13 @@ def solved(
     return {model: list(joint.solve(model)) for model in models}
 
 
+def linopy_cost(systems, weights):
+    """The expected cost of whole units. Linopy takes nothing from the hull but a bound."""
+    joint = JointSolver(LocalPool(systems, weights), LINOPY)
+    joint.driver.start_from(solve_joint(systems, "convex_hull", weights), are_hull=True)
+    return expected(list(joint.solve("discrete", with_ranges=False)), weights)
+
+
 @pytest.fixture(scope="module")
 def systems():
     return climate_years(0)
@@ -70,8 +77,7 @@ def test_they_agree_on_other_systems_and_with_countries_cut_off(seed, national):
     systems, weights = climate_years(seed, 2, zones=4), [0.9, 0.1]
     own = [isolate_countries(system) if national else system for system in systems]
     solutions = solved(systems, STRUCTURED, ["discrete"], weights, national)["discrete"]
-    oracle = solve_joint(own, "discrete", weights, LINOPY)
-    assert expected(solutions, weights) == pytest.approx(expected(oracle, weights), rel=1e-6)
+    assert expected(solutions, weights) == pytest.approx(linopy_cost(own, weights), rel=1e-6)
     assert solutions[0].sizes["link"] == (4 if national else 6)
 
 
@@ -201,10 +207,8 @@ def test_years_with_other_plants_or_bad_weights_are_refused(systems):
 def test_candidates_of_every_kind_are_planned_jointly_and_compared():
     first = rich_system(2, periods=8)
     systems = [first, remake(first, demand_mw=1.3 * first.demand_mw.values, climate_year=1)]
-    own, other = (
-        solved(systems, each, ["discrete"], [3, 1])["discrete"] for each in (STRUCTURED, LINOPY)
-    )
-    assert expected(own, [3, 1]) == pytest.approx(expected(other, [3, 1]), rel=2e-6)
+    own = solved(systems, STRUCTURED, ["discrete"], [3, 1])["discrete"]
+    assert expected(own, [3, 1]) == pytest.approx(linopy_cost(systems, [3, 1]), rel=2e-6)
     plan = plan_of(own[0])
     assert plan[first.sizes["plant"] :].any()
     assert max(map(max_violation_mw, systems, own)) < 1e-4

@@ -18,9 +18,21 @@ ENGINES = ["structured", pytest.param("linopy", marks=pytest.mark.slow)]
 
 
 @pytest.fixture(scope="module")
-def europe(shared):
-    dataset = read_dataset(shared / "cases" / "europe-2025", [2009])
+def dataset(shared):
+    return read_dataset(shared / "cases" / "europe-2025", [2008, 2009])
+
+
+@pytest.fixture(scope="module")
+def europe(dataset):
     return cache(lambda **time: prepare_year(dataset, 2009, SystemSettings(time=time)))
+
+
+@pytest.fixture(scope="module")
+def hull_of(europe):
+    def hull(engine, **time):
+        return solve(europe(**time), "convex_hull", SolverSettings(engine=engine))
+
+    return cache(hull)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -30,18 +42,17 @@ def test_first_week_with_the_unchanged_fleet(europe, engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_convex_hull_of_the_first_week(europe, engine):
-    solution = solve(europe(hours=168), "convex_hull", SolverSettings(engine=engine))
-    assert solution.cost_eur == pytest.approx(2_012_752_757, rel=1e-8)
+def test_convex_hull_of_the_first_week(hull_of, engine):
+    assert hull_of(engine, hours=168).cost_eur == pytest.approx(2_012_752_757, rel=1e-8)
 
 
 @pytest.mark.parametrize(
     ("time", "known_cost", "known_gap"),
     [({"hours": 168}, 2_013_633_153, 0.00026), ({"step_hours": 120}, 53_981_265_392, 0.00031)],
 )
-def test_whole_units_are_consistent_with_pypsas(europe, time, known_cost, known_gap):
+def test_whole_units_are_consistent_with_pypsas(europe, hull_of, time, known_cost, known_gap):
     system = europe(**time)
-    solution = solve(system, "discrete", with_ranges=False)
+    solution = solve(system, "discrete", hull=hull_of("structured", **time), with_ranges=False)
     assert solution.bound_eur <= known_cost
     assert solution.cost_eur >= known_cost * (1 - known_gap)
     assert relative_gap(solution.cost_eur, solution.bound_eur) <= 0.0005
@@ -62,9 +73,8 @@ def test_convex_hull_of_the_whole_year(europe, time, least, most):
     assert max_violation_mw(system, solution) < 1e-3
 
 
-def test_a_large_reservoir_alone_does_not_make_the_interior_point_cycle(shared, caplog):
+def test_a_large_reservoir_alone_does_not_make_the_interior_point_cycle(dataset, caplog):
     """Cut off, Switzerland needs a plant whose rent follows one water value for the whole year."""
-    dataset = read_dataset(shared / "cases" / "europe-2025", [2008])
     whole = prepare_year(dataset, 2008, SystemSettings(changes={"demand_scale": 1.1}))
     rows = {dim: whole[f"{dim}_zone"] == "CH00" for dim in ("plant", "renewable", "storage")}
     system = whole.isel(rows | {"zone": whole.zone == "CH00", "link": []})

@@ -79,7 +79,9 @@ def test_a_least_level_out_of_reach_is_named():
 @pytest.mark.parametrize(("zones", "periods"), [(1, 1), (2, 2), (3, 3), (2, 24), (3, 16)])
 def test_all_features_together_have_linopys_whole_units_and_least_prices(zones, periods):
     system = rich_system(periods, zones=zones, periods=periods)
-    expected = solve(system, "discrete", LINOPY, with_ranges=False)
+    # Linopy's search takes nothing from the hull but a bound, which is not compared.
+    hull = solve(system, "convex_hull")
+    expected = solve(system, "discrete", LINOPY, hull=hull, with_ranges=False)
     for settings in (STRUCTURED, SolverSettings(engine="highs", gap=0)):
         found = solve(system, "discrete", settings)
         assert [found.cost_eur, found.bound_eur] == pytest.approx([expected.cost_eur] * 2, rel=1e-7)

@@ -119,10 +119,10 @@ def test_cuts_from_pieces_never_exceed_the_true_cost(costed_plans, share):
 @pytest.mark.parametrize("seed", range(2))
 def test_search_through_growing_pieces_finds_the_optimum(monkeypatch, seed):
     system = meshed_system(seed, 4, 40)
-    linopy = SolverSettings(engine="linopy", gap=0)
-    optimum = solve(system, "discrete", linopy, with_ranges=False).cost_eur
+    hull, linopy = solve(system, "convex_hull", EXACT), SolverSettings(engine="linopy", gap=0)
+    optimum = solve(system, "discrete", linopy, hull=hull, with_ranges=False).cost_eur
     monkeypatch.setattr(search, "_SMALL_ENTRIES", 0)
-    solution = solve(system, "discrete", EXACT)
+    solution = solve(system, "discrete", EXACT, hull=hull)
     assert (solution.cost_eur, solution.bound_eur) == pytest.approx((optimum, optimum), rel=1e-7)
 
 
