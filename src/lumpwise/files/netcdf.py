@@ -100,7 +100,7 @@ def write(path: Path, arrays: xr.Dataset, encoding: Encoding) -> None:
     with closing(NetCDF4DataStore.open(Path(path).absolute(), "w")) as store:
         _define(store, arrays, variables, encoding)
         chunks = [
-            (chunk, name)
+            (chunk, str(name))
             for name, variable in variables.items()
             if variable.size
             for chunk in _chunks(variable.shape, encoding.get(name, {}).get("chunksizes"))
