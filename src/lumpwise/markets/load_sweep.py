@@ -67,13 +67,10 @@ def summarise_loads(
             )
         summary = summarise(SolvedYear(islands, **solved), markets)
         require_passed(run_checks(summary, markets, {}))
-        zonal = {
-            n: columns_of(table) for n, table in summary.to_tables().items() if "zone" in table
-        }
+        tables = summary.to_tables()
+        zonal = {name: columns_of(table) for name, table in tables.items() if "zone" in table}
         for index, load_mw in enumerate(batch):
-            own: dict[str, Any] = {
-                name: _one_island(columns, f"{index} ") for name, columns in zonal.items()
-            }
+            own: dict[str, Any] = {name: _one_island(zonal[name], f"{index} ") for name in zonal}
             yield load_mw, replace(summary, **own)
 
 

@@ -110,6 +110,12 @@ def summarise(year: SolvedYear, settings: MarketSettings | None = None) -> YearS
     return summarise_solutions(year.system, solutions, settings)
 
 
+def summarise_discrete(year: SolvedYear, settings: MarketSettings | None = None) -> YearSummary:
+    """As `summarise`, for an analysis that needs nothing of the continuous model."""
+    solutions = {model: getattr(year, model) for model in ("convex_hull", "discrete", "national")}
+    return summarise_solutions(year.system, solutions, settings)
+
+
 def summarise_solutions(
     system: System, solutions: Mapping[str, Solution | None], settings: MarketSettings | None = None
 ) -> YearSummary:

@@ -12,13 +12,11 @@ from lumpwise.path.summary import PathSummary
 
 def year_checks(summary: PathSummary) -> list[pd.DataFrame]:
     """By period: the checks that do not need a year's plan to be the best for that year alone."""
-    return [
-        check_table(
-            period,
-            [c for c in energy_checks(period) if not c.check.startswith(HOLD_IN_EXPECTATION)],
-        )
-        for period in summary.periods
-    ]
+    tables = []
+    for period in summary.periods:
+        checks = [x for x in energy_checks(period) if not x.check.startswith(HOLD_IN_EXPECTATION)]
+        tables.append(check_table(period, checks))
+    return tables
 
 
 def path_checks(summary: PathSummary, costs: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from lumpwise.markets.checks import Check, check_table
 from lumpwise.markets.designs.context import Context
 from lumpwise.markets.designs.cost_allocation.calibration import calibrate
 from lumpwise.markets.designs.cost_allocation.settings import CostAllocationSettings
-from lumpwise.markets.summary import Tables, summarise
+from lumpwise.markets.summary import Tables, summarise_discrete
 from lumpwise.model.solution import SolvedYear
 from lumpwise.model.system import System
 from lumpwise.theory.monjoie_roques.equilibrium import (
@@ -47,7 +47,7 @@ def analyse(year: SolvedYear, settings: CostAllocationSettings, context: Context
             0.0 - regimes["welfare_loss_eur"].to_numpy().min(),
         ),
     ]
-    return tables | {"checks": check_table(summarise(year), checks)}
+    return tables | {"checks": check_table(summarise_discrete(year), checks)}
 
 
 def compare_regimes(system: System, settings: CostAllocationSettings) -> Tables:

@@ -21,14 +21,14 @@ from lumpwise.markets.designs.cross_border.entry import entry_capacities
 from lumpwise.markets.designs.cross_border.settings import FOREIGN, HOME, JOINT, CrossBorderSettings
 from lumpwise.markets.designs.years import dispatched
 from lumpwise.markets.settlement import by_scheme, consumers
-from lumpwise.markets.summary import Tables, YearSummary, summarise
+from lumpwise.markets.summary import Tables, YearSummary, summarise_discrete
 from lumpwise.model.assets import assets_of
 from lumpwise.model.solution import SolvedYear
 from lumpwise.model.system import Array
 
 
 def analyse(year: SolvedYear, settings: CrossBorderSettings, context: Context) -> Tables:
-    summary, market = summarise(year), settings.capacity_market
+    summary, market = summarise_discrete(year), settings.capacity_market
     costs, curves = commitment_tables(year.system, year.discrete, settings.national_cap)
     borders = entry_capacities(year.system, year.discrete, settings.scarcity_hours)
     auctions = prepare_auctions(summary, market)

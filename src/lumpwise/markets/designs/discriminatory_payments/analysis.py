@@ -17,12 +17,12 @@ from lumpwise.markets.designs.discriminatory_payments.settings import SCHEME, Di
 from lumpwise.markets.designs.years import joint_tables
 from lumpwise.markets.expectation import expect, within_limits
 from lumpwise.markets.settlement import by_scheme, consumers
-from lumpwise.markets.summary import Tables, YearSummary, summarise
+from lumpwise.markets.summary import Tables, YearSummary, summarise_discrete
 from lumpwise.model.solution import SolvedYear
 
 
 def analyse(year: SolvedYear, settings: DiscriminatorySettings, context: Context) -> Tables:
-    summary = summarise(year)
+    summary = summarise_discrete(year)
     return _with_check(summary, settle_scheme(summary, summary))
 
 
@@ -33,7 +33,7 @@ def analyse_joint(
     context: Context,
 ) -> Tables:
     """The prices are set before the weather is known, on expected margins."""
-    summaries = [summarise(year) for year in years]
+    summaries = [summarise_discrete(year) for year in years]
     expected = expect(summaries, weights)
     yearly = {
         s.climate_year: settle_scheme(within_limits(s, expected), expected) for s in summaries

@@ -12,13 +12,13 @@ from lumpwise.markets.designs.context import Context
 from lumpwise.markets.designs.price_response.settings import PriceResponseSettings
 from lumpwise.markets.designs.years import dispatched, joint_tables
 from lumpwise.markets.expectation import expect, weighted_mean
-from lumpwise.markets.summary import Tables, YearSummary, summarise
+from lumpwise.markets.summary import Tables, YearSummary, summarise_discrete
 from lumpwise.model.assets import plan_of
 from lumpwise.model.solution import SolvedYear
 
 
 def analyse(year: SolvedYear, settings: PriceResponseSettings, context: Context) -> Tables:
-    summary = summarise(year)
+    summary = summarise_discrete(year)
     cases = _largest_cases(summary.merit_order, settings.cases)
     return _tables(summary, _responses(year, summary, cases, context))
 
@@ -29,7 +29,7 @@ def analyse_joint(
     settings: PriceResponseSettings,
     context: Context,
 ) -> Tables:
-    summaries = [summarise(year) for year in years]
+    summaries = [summarise_discrete(year) for year in years]
     expected = expect(summaries, weights)
     cases = _largest_cases(expected.merit_order, settings.cases)
     yearly = {

@@ -16,7 +16,7 @@ from lumpwise.markets.designs.subsidised_entry.cases import Case, Comparison, co
 from lumpwise.markets.designs.subsidised_entry.settings import SubsidisedEntrySettings
 from lumpwise.markets.designs.years import dispatched
 from lumpwise.markets.settlement import by_scheme
-from lumpwise.markets.summary import Tables, summarise
+from lumpwise.markets.summary import Tables, summarise_discrete
 from lumpwise.model.arrays import raw
 from lumpwise.model.solution import SolvedYear
 from lumpwise.model.system import System
@@ -29,7 +29,10 @@ def analyse(year: SolvedYear, settings: SubsidisedEntrySettings, context: Contex
     system = year.system
     if problems := settings.zonal_problems(system, context.markets):
         raise InputError(problems)
-    scheme, summary = settings.market_name(context.markets), summarise(year, context.markets)
+    scheme, summary = (
+        settings.market_name(context.markets),
+        summarise_discrete(year, context.markets),
+    )
     market = context.markets.capacity_markets[scheme]
     comparison = compare(
         system, summary, market, settings, partial(dispatched, year, context=context)
