@@ -81,8 +81,9 @@ def best_at_retail_price(economy: Economy, retail_price: float) -> Allocation:
     supply = total_mw[np.searchsorted(cost, spot, side="right") - 1]
     left_mw = np.clip(supply - economy.sensitive_demand_mw(spot), 0, demand)
     rationed = np.divide(left_mw, demand, out=np.ones_like(demand), where=demand > 0)
-    share = np.where(np.isclose(spot, voll, rtol=1e-12), rationed, (spot < voll) | (demand == 0))
-    return allocate(economy, retail_price, spot, np.diff(total_mw, prepend=0), share)
+    is_at_voll = np.abs(spot - voll) <= 1e-8 + 1e-12 * np.abs(voll)
+    share = np.where(is_at_voll, rationed, (spot < voll) | (demand == 0))
+    return allocate(economy, retail_price, spot, total_mw - np.append(0, total_mw[:-1]), share)
 
 
 def _inverse_demands(economy: Economy, retail_price: float) -> tuple[Array, Array]:
@@ -94,11 +95,11 @@ def _inverse_demands(economy: Economy, retail_price: float) -> tuple[Array, Arra
     demand = economy.insensitive_demand_mw(retail_price)
     voll = np.where(demand > 0, economy.voll(retail_price), 0)
     choke = economy.sensitive_mw / economy.sensitive_slope
-    costs = np.outer(np.append(economy.marginal_cost, 0), np.ones_like(demand))
-    levels = np.vstack([costs, voll, choke])
+    levels = np.zeros((len(economy.marginal_cost) + 3, len(demand)))
+    levels[:-3], levels[-2], levels[-1] = economy.marginal_cost[:, None], voll, choke
     sensitive = economy.sensitive_demand_mw(levels)
     mw = np.concatenate([sensitive, sensitive + demand, 0 * levels + demand]).ravel()
-    level = np.tile(levels.ravel(), 3)
+    level = np.concatenate([levels] * 3).ravel()
     order = np.lexsort((-level, mw))
     mw, level = np.append(0, mw[order])[:, None], np.append(np.inf, level[order])[:, None]
 
