@@ -1,5 +1,7 @@
 """The fast dispatch against linear programmes, and the rule for sharing shortage."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -53,6 +55,7 @@ def fast_and_least_mwh(system):
     return system.hours.values @ unserved.sum(axis=1), least_unserved_mwh(sampled_system(system, 0))
 
 
+@cache
 def with_more_storage(seed):
     system = random_system(seed, zones=4, periods=30)
     scaled = ("energy_mwh", "initial_mwh", "final_mwh", "max_discharge_mw", "max_charge_mw")

@@ -20,9 +20,9 @@ from lumpwise.model.assets import assets_of, plan_of
 from lumpwise.model.features import CANDIDATE_FEATURES
 from lumpwise.report.sections._standards import standard_flags, standard_origin
 from lumpwise.solve.pool import LocalPool
+from tests.adequacy.costs import fleet_costs
 from tests.adequacy.fleets import by_outage_table, grid, one_zone
 from tests.designs.years import HIGHS, LOCAL
-from tests.model.network_lp import NetworkProgramme
 from tests.systems import random_system, rich_system
 
 DEMAND_MW = np.linspace(300, 690, 200)
@@ -37,12 +37,10 @@ def targets(systems, weights, **keys):
 
 def by_brute_force(system, samples, allowed_hours):
     """The cost and plan of the cheapest of all fleets that meet the standards."""
-    assets, programme, costed = assets_of(system), NetworkProgramme(system), []
-    for units in product(*map(np.arange, assets.unit_limits()[0], assets.unit_limits()[1] + 1)):
-        plan = units * assets.unit_size_mw
-        programme.solve(plan, plan)
-        costed.append((programme.result.fun, plan.tolist()))
-    for cost, plan in sorted(costed):
+    assets = assets_of(system)
+    fewest, most = assets.unit_limits()
+    plans = np.array(list(product(*map(np.arange, fewest, most + 1)))) * assets.unit_size_mw
+    for cost, plan in sorted(zip(fleet_costs(system, plans), plans.tolist(), strict=True)):
         hours = Simulator.of(system).sample(plan, samples).shortage_hours.mean(axis=0)[:-1]
         if (hours <= allowed_hours).all():
             return cost, plan

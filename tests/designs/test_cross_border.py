@@ -166,12 +166,15 @@ def test_foreign_bids_clear_as_brute_force_does(seed):
     bids, target = auctions.bids, auctions.targets_mw
     selections = np.array(list(product(range(3), repeat=6)))
     supply = {zone: selections @ (bids.unit_mw * (bids.zone == zone)).to_numpy() for zone in ZONES}
-    feasible = np.ones(len(selections), bool)
+    feasible, rows = np.ones(len(selections), bool), list(borders.itertuples())
     # By max-flow min-cut: every group of buyers must be able to get its targets.
     for group in ("A", "B", "C", "AB", "AC", "BC", "ABC"):
-        entry = borders[borders.zone.isin(list(group))].groupby("from_zone").entry_capacity_mw.sum()
-        reach = [np.minimum(supply[z], np.inf if z in group else entry.get(z, 0)) for z in ZONES]
-        feasible &= sum(reach) >= target[list(group)].sum()
+        inward = [row for row in rows if row.zone in group]
+        entry = {
+            z: sum(row.entry_capacity_mw for row in inward if row.from_zone == z) for z in ZONES
+        }
+        reach = [np.minimum(supply[z], np.inf if z in group else entry[z]) for z in ZONES]
+        feasible &= sum(reach) >= sum(target[zone] for zone in group)
 
     procured = clear_with_foreign_bids(auctions, borders)
     cost = cost_of(auctions, procured.accepted_units)

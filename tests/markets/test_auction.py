@@ -1,4 +1,3 @@
-import itertools
 import logging
 
 import numpy as np
@@ -27,9 +26,9 @@ def random_bids(rng):
 
 
 def every_selection(bids, cap):
-    counts = [range(int(row.units) * (row.bid_eur_per_mw <= cap) + 1) for row in bids.itertuples()]
-    units = np.array(list(itertools.product(*counts)))
-    return units, units @ bids.unit_mw.values, units @ (bids.unit_mw * bids.bid_eur_per_mw).values
+    size, most, price = bids.to_numpy().T
+    units = np.indices(most.astype(int) * (price <= cap) + 1).reshape(len(bids), -1).T
+    return units, units @ size, units @ (size * price)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -52,7 +51,7 @@ def test_inelastic_auction_equals_brute_force(seed):
         assert result.matches_plan == optimal
 
         # The Lagrangian dual is concave and bends only at bids.
-        prices = np.unique([0, cap, *bids.bid_eur_per_mw.clip(0, cap)])
+        prices = np.unique([0, cap, *bids.bid_eur_per_mw.to_numpy().clip(0, cap)])
         dual = np.array([(cost + price * (target - mw)).min() for price in prices])
         assert result.hull_price == prices[dual >= dual.max() - 1e-7][0]
 

@@ -25,8 +25,13 @@ def rich_year(seed):
     return solve_year(rich_system(seed))
 
 
+@cache
+def rich_summary():
+    return summarise(rich_year(0))
+
+
 def bids_of(**keys):
-    bids = run_market(summarise(rich_year(0)), CapacityMarket(**keys)).bids
+    bids = run_market(rich_summary(), CapacityMarket(**keys)).bids
     return bids[bids.block == "units"].set_index("name")
 
 

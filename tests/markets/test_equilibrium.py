@@ -1,6 +1,7 @@
 """Equilibria against enumeration of all fleets, closed forms, and Proposition 4."""
 
 import itertools
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -194,7 +195,9 @@ def test_without_a_cap_the_energy_market_builds_the_plan():
 def test_candidates_of_every_kind_count_towards_the_target():
     everyone = ["plants", "storage", "demand_response", "renewables"]
     market = CapacityMarket(target_scale=10, bidders=everyone, derating="availability")
-    found = solve_equilibrium(solved([rich_system(0, periods=8)]), market)
+    plan = solved([rich_system(0, periods=8)], "highs")
+    structured = SolverSettings(engine="structured", gap=0)
+    found = solve_equilibrium(replace(plan, solver=structured), market)
     passes(found)
     built = found.expected["equilibrium_plan"].set_index("name").change_units
     assert built[["new DSR", "park", "battery"]].tolist() == [2, 2, 2]

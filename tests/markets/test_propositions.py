@@ -63,8 +63,9 @@ def test_proposition_6_the_hull_price_minimises_loc_plus_the_cost_of_the_excess(
     auctions = outcome.capacity_prices
     excess_mw = (auctions.plan_mw - auctions.target_mw).to_numpy()
     found = loc_by_zone(outcome.incentives) + auctions.price_eur_per_mw.to_numpy() * excess_mw
+    is_paid = (summary.merit_order.kind != "demand").to_numpy()
     for price in np.linspace(0, auctions.price_cap_eur_per_mw[0], 25):
-        rate = price * (summary.merit_order.kind != "demand")
+        rate = price * is_paid
         other = loc_by_zone(incentives(summary.merit_order, rate)) + price * excess_mw
         assert (found <= other + 1e-6).all()
 

@@ -55,9 +55,12 @@ def year():
 
 
 @pytest.fixture(scope="module")
-def hold(year):
-    summary = summarise(year, STRIKE)
+def summary(year):
+    return summarise(year, STRIKE)
 
+
+@pytest.fixture(scope="module")
+def hold(summary):
     def hold(**keys):
         outcome = run_market(summary, CapacityMarket(**keys))
         return (
@@ -236,8 +239,8 @@ def test_other_zones_hold_no_auction(keys):
         ({"existing_price_cap": 20}, False),
     ],
 )
-def test_proposition_7_is_checked_only_under_its_conditions(year, keys, applies):
-    tables = settle_summary(summarise(year, STRIKE), MarketSettings(capacity_markets={"m": keys}))
+def test_proposition_7_is_checked_only_under_its_conditions(summary, keys, applies):
+    tables = settle_summary(summary, MarketSettings(capacity_markets={"m": keys}))
     check = tables["checks"].iloc[-1]
     assert (check.check, check.applies, check.passed) == ("market_lowers_loc:m", applies, True)
 

@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -21,9 +22,14 @@ DEFAULTS = MarketSettings()
 NO_MARKET = MarketSettings(capacity_markets={})
 
 
+@cache
+def settled(seed):
+    return settle(random_year(seed), DEFAULTS)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_check_holds(seed):
-    checks = settle(random_year(seed), DEFAULTS)["checks"].set_index("check")
+    checks = settled(seed)["checks"].set_index("check")
     require_passed(checks.reset_index())
     assert set(checks.index[~checks.applies]) <= {
         "market_lowers_loc:elastic",
@@ -37,12 +43,16 @@ def test_every_check_holds(seed):
 def test_plants_incentives_equal_a_search_over_every_unit_count(seed):
     year = random_year(seed)
     system, plan, hours = year.system, year.discrete, year.system.hours.values
-    tables = settle(year, DEFAULTS)
+    tables = settled(seed)
     capacity_price = tables["capacity_prices"].set_index(["scheme", "zone"]).price_eur_per_mw
     found = tables["incentives"].set_index(["scheme", "zone", "technology"])
     fewest, most = unit_limits(system)
+    plants = [
+        {name: array.values for name, array in system.isel(plant=index).variables.items()}
+        for index in range(9)
+    ]
     for index, scheme in itertools.product(range(9), ["merit_order", "convex_hull", "elastic"]):
-        plant = {name: array.values for name, array in system.isel(plant=index).items()}
+        plant = plants[index]
         zone, unit = str(plant["plant_zone"]), plant["unit_size_mw"]
         price = (year.convex_hull if scheme == "convex_hull" else plan).price.sel(zone=zone).values
         spread = price - plant["marginal_cost"]
@@ -69,9 +79,7 @@ def test_plants_incentives_equal_a_search_over_every_unit_count(seed):
 
 
 def test_transfers_cancel_but_for_the_gap_between_the_bill_and_the_plan():
-    year = random_year(0)
-    tables = settle(year, DEFAULTS)
-    system = year.system
+    system, tables = random_year(0).system, settled(0)
     welfare = system.hours.values @ system.demand_mw.values @ system.voll.values
     welfare -= tables["costs"].set_index("model").gross_cost_eur.discrete
     total = tables["incentives"].groupby("scheme").profit_eur.sum()

@@ -12,7 +12,7 @@ from lumpwise.model.system import MODELS
 from lumpwise.path.horizon import Horizon
 from lumpwise.path.summary import summarise_path
 from lumpwise.solve.settings import SolverSettings
-from tests.model.network_lp import NetworkProgramme
+from tests.adequacy.costs import fleet_costs
 from tests.systems import rich_system
 
 YEARS, SPANS, RATE = (2030, 2033, 2037), (3, 4, 4), 0.05
@@ -72,9 +72,8 @@ def unit_paths(systems, asset, may_leave=True):
         starts = [at for at, year in enumerate(YEARS) if year >= first]
         built = [([int(q >= p) for q in range(3)], fixed[p] * sum(WEIGHTS[p:])) for p in starts]
         return [([0, 0, 0], 0.0), *built]
-    plant = {
-        name: array.values[asset] for name, array in systems[0].items() if array.dims == ("plant",)
-    }
+    arrays = systems[0].variables.items()
+    plant = {name: array.values[asset] for name, array in arrays if array.dims == ("plant",)}
     paths = []
     for states in product("AMR", repeat=3):
         cost = 0.0
@@ -122,9 +121,8 @@ def brute_force(systems):
 
     @functools.cache
     def operating(period, mw):
-        programme = NetworkProgramme(fix_plan(systems[period], np.array(mw) - capacity))
-        programme.solve(0 * capacity, 0 * capacity)
-        return programme.result.fun
+        fixed = fix_plan(systems[period], np.array(mw) - capacity)
+        return fleet_costs(fixed, [0 * capacity]).item()
 
     options = [asset_paths(systems, asset).items() for asset in range(len(capacity))]
     return min(

@@ -54,6 +54,7 @@ def markets():
     return found
 
 
+@cache
 def ordinary_markets():
     chosen = [market for market in markets() if brown.lowers_earnings(market)]
     assert 30 <= len(chosen) < len(markets())
@@ -63,15 +64,20 @@ def ordinary_markets():
 def dispatch(market, procured_mw):
     """Running cost and prices, as a linear program."""
     units = [unit for unit in (*market.installed, *market.entrants) if unit.name in procured_mw]
-    states = len(market.hours)
+    supply = tuple((unit.marginal_cost, procured_mw[unit.name]) for unit in units)
+    running, prices = least_cost(supply, tuple(market.hours), tuple(market.load_mw))
+    return running + sum(unit.fixed_cost * procured_mw[unit.name] for unit in units), prices
+
+
+@cache
+def least_cost(supply, hours, load_mw):
     result = linprog(
-        np.outer(market.hours, [unit.marginal_cost for unit in units]).ravel(),
-        A_eq=np.kron(np.eye(states), np.ones(len(units))),
-        b_eq=market.load_mw,
-        bounds=[(0, procured_mw[unit.name]) for unit in units] * states,
+        np.outer(hours, [cost for cost, _ in supply]).ravel(),
+        A_eq=np.kron(np.eye(len(hours)), np.ones(len(supply))),
+        b_eq=load_mw,
+        bounds=[(0, mw) for _, mw in supply] * len(hours),
     )
-    fixed = sum(unit.fixed_cost * procured_mw[unit.name] for unit in units)
-    return result.fun + fixed, result.eqlin.marginals / market.hours
+    return result.fun, result.eqlin.marginals / hours
 
 
 class Game:
@@ -80,27 +86,29 @@ class Game:
     def __init__(self, market, subsidy, absent=None):
         self.market, self.subsidy = market, subsidy
         self.players = [unit for unit in market.entrants if unit.name != absent]
-        self.prices = cache(self._prices)
+        self.needed, self.residual_mw = market.needed, market.residual_mw
+        self.earnings = cache(self._earnings)
 
-    def _prices(self, winners):
+    def _earnings(self, winners):
+        """By player, per MW, at the energy prices of these winners."""
         market = self.market
         procured = {u.name: u.capacity_mw for u in (*market.installed, *self.players)}
         for index in set(range(len(self.players))) - winners:
             del procured[self.players[index].name]
         rationed = max(i for i in winners if self.players[i].name != market.subsidised)
         procured[self.players[rationed].name] -= sum(procured.values()) - market.demand_mw
-        return dispatch(market, procured)[1]
+        price = dispatch(market, procured)[1]
+        return [float(np.maximum(price - u.marginal_cost, 0) @ market.hours) for u in self.players]
 
     def play(self, bids):
         market = self.market
         # Ties go to the more efficient bidder, which is the earlier one.
-        accepted = sorted(range(len(bids)), key=lambda i: (bids[i], i))[: market.needed]
-        price, energy_price = bids[accepted[-1]], self.prices(frozenset(accepted))
-        payoffs, left = [0.0] * len(bids), market.residual_mw
+        accepted = sorted(range(len(bids)), key=bids.__getitem__)[: self.needed]
+        price, earnings = bids[accepted[-1]], self.earnings(frozenset(accepted))
+        payoffs, left = [0.0] * len(bids), self.residual_mw
         for index in accepted:
             unit = self.players[index]
-            earnings = np.maximum(energy_price - unit.marginal_cost, 0) @ market.hours
-            paid = price + earnings + self.subsidy * (unit.name == market.subsidised)
+            paid = price + earnings[index] + self.subsidy * (unit.name == market.subsidised)
             payoffs[index] = (paid - unit.fixed_cost) * min(unit.capacity_mw, left)
             left -= unit.capacity_mw
         return price, accepted, payoffs

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -36,29 +37,33 @@ def random_market(seed, **changes):
     return replace(market, **changes)
 
 
-def chances(market):
-    return np.diff(stats.beta.cdf(EDGES, *market.demand_shape))
+@cache
+def chances(demand_shape):
+    return np.diff(stats.beta.cdf(EDGES, *demand_shape))
 
 
 def played(market, commitment, requirement):
     """Expected profit and consumer surplus before capacity payments, demand by demand."""
-    commitment = np.asarray(commitment, float)[..., None]
+    commitment = np.asarray(commitment, float)
     price = 0 if market.competitive else market.energy_cap
-    exports = np.minimum(market.transmission, market.capacity - np.minimum(DEMAND, commitment))
+    exports = np.minimum(
+        market.transmission, market.capacity - np.minimum.outer(commitment, DEMAND)
+    )
     home = np.minimum(DEMAND, market.capacity - exports)
+    demand, exports, home = (mw @ chances(market.demand_shape) for mw in (DEMAND, exports, home))
     floor = market.capacity - market.transmission
     rents = {
         "fixed": False,
         "tradable": True,
         "tradable_if_committed": (commitment >= requirement) & (requirement > floor),
     }
-    imports = rents[market.rights] * (DEMAND - home)
+    imports = rents[market.rights] * (demand - home)
     rent = market.foreign_price if market.competitive else market.voll - market.foreign_price
     profit = price * home + market.foreign_price * exports + rent * imports
     surplus = (
         market.voll * (home + imports) - price * home - (market.foreign_price + rent) * imports
     )
-    return profit @ chances(market), surplus @ chances(market)
+    return profit, surplus
 
 
 def searched_cost(market, requirement):

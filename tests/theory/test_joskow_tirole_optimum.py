@@ -1,8 +1,10 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 from lumpwise.errors import InputError
 from lumpwise.markets.designs.price_cap.settings import ManyStates
@@ -12,32 +14,47 @@ from lumpwise.theory.joskow_tirole.optimum import second_best
 from tests.theory.joskow_tirole_economies import any_economy, gross_surplus, retail_surplus
 
 
+@threadpool_limits.wrap(1)  # On matrices this small, more threads only wait for each other.
 def planners_welfare(economy, seed):
     """The programme of section 2.2, handed to a general optimiser from several starts."""
     states, technologies = len(economy.hours), len(economy.marginal_cost)
-    cuts = np.cumsum([1, states, states, technologies])
+    cuts = np.cumsum([0, 1, states, states, technologies, states * technologies]).tolist()
+    size = cuts[-1]
 
     def parts(x):
-        retail, share, sensitive, capacity, output = np.split(x, cuts)
+        """`x` may hold several points, by row."""
+        retail, share, sensitive, capacity, output = (x[..., a:b] for a, b in pairwise(cuts))
         wanted = np.maximum(economy.insensitive_mw - economy.insensitive_slope * retail, 0)
-        return wanted, share, sensitive, capacity, output.reshape(states, technologies)
+        return wanted, share, sensitive, capacity, output.reshape(*share.shape, technologies)
 
     def loss(x):
         wanted, share, sensitive, capacity, output = parts(x)
         surplus = share * gross_surplus(wanted, economy.insensitive_mw, economy.insensitive_slope)
         surplus += gross_surplus(sensitive, economy.sensitive_mw, economy.sensitive_slope)
         running = output @ economy.marginal_cost
-        return economy.fixed_cost @ capacity - economy.hours @ (surplus - running)
+        return capacity @ economy.fixed_cost - (surplus - running) @ economy.hours
 
     def slack(x):
         wanted, share, sensitive, capacity, output = parts(x)
-        return np.append(output.sum(axis=1) - share * wanted - sensitive, capacity - output)
+        idle = (capacity[..., None, :] - output).reshape(*x.shape[:-1], -1)
+        return np.append(output.sum(axis=-1) - share * wanted - sensitive, idle, axis=-1)
 
-    size = cuts[-1] + states * technologies
+    def slopes(function):
+        """Forward differences, as the optimiser would take them, but all in one call."""
+        return lambda x: (function(x + 2**-26 * np.eye(size)) - function(x)).T / 2**-26
+
     bounds = [(0, None)] + [(0, 1)] * states + [(0, None)] * (size - 1 - states)
-    limits = {"type": "ineq", "fun": slack}
+    limits = {"type": "ineq", "fun": slack, "jac": slopes(slack)}
     runs = [
-        minimize(loss, start, method="SLSQP", bounds=bounds, constraints=limits, tol=1e-12)
+        minimize(
+            loss,
+            start,
+            method="SLSQP",
+            jac=slopes(loss),
+            bounds=bounds,
+            constraints=limits,
+            tol=1e-12,
+        )
         for start in np.random.default_rng(seed).uniform(0, 1, (3, size))
     ]
     return max(-run.fun for run in runs if slack(run.x).min() > -1e-8)

@@ -55,9 +55,9 @@ def retail_profit(market, regime, a, own, rivals, wholesale, capacity, price):
     return profit
 
 
-def simulate(market, regime, capacity, price):
-    """Rent and welfare, from numerical first-order conditions and a queue of consumers."""
-    (a, chance), n = states(market), market.retailers
+def marginal_profit_of(market, regime, capacity, price):
+    """One retailer's in each state, given all retailers' sales and the wholesale price."""
+    a, n = states(market)[0], market.retailers
 
     def marginal_profit(total, wholesale):
         own, rivals = total / n, total * (n - 1) / n
@@ -67,6 +67,20 @@ def simulate(market, regime, capacity, price):
         )
         return (more - now) / 2e-6
 
+    return marginal_profit
+
+
+def simulated_rent(market, regime, capacity, price):
+    offered = marginal_profit_of(market, regime, capacity, price)(capacity, 0)
+    wholesale = np.clip(offered, market.marginal_cost, market.price_cap)
+    return states(market)[1] @ (wholesale - market.marginal_cost)
+
+
+def simulate(market, regime, capacity, price):
+    """Rent and welfare, from numerical first-order conditions and a queue of consumers."""
+    a, chance = states(market)
+    marginal_profit = marginal_profit_of(market, regime, capacity, price)
+
     def sales(wholesale):
         low, high = np.full(len(a), 40.0), np.full(len(a), 400.0)
         for _ in range(34):
@@ -75,8 +89,7 @@ def simulate(market, regime, capacity, price):
             low, high = np.where(rise, middle, low), np.where(rise, high, middle)
         return low
 
-    wholesale = np.clip(marginal_profit(capacity, 0), market.marginal_cost, market.price_cap)
-    rent = chance @ (wholesale - market.marginal_cost)
+    rent = simulated_rent(market, regime, capacity, price)
     served = np.minimum(sales(market.marginal_cost), capacity)
     asked = np.maximum(sales(market.price_cap), served)
     queue = np.outer(asked if market.inefficient_rationing else served, np.arange(0.05, 1, 0.1))
@@ -86,7 +99,7 @@ def simulate(market, regime, capacity, price):
 
 def simulated_price(market, regime, capacity):
     def loss(price):
-        return market.fixed_cost - price - simulate(market, regime, capacity, price)[0]
+        return market.fixed_cost - price - simulated_rent(market, regime, capacity, price)
 
     return brentq(loss, 0, market.fixed_cost + 1, xtol=1e-6) if loss(0) > 0 else 0
 
