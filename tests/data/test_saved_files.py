@@ -62,12 +62,12 @@ SAVED = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_saved_text_gives_the_same_system(tmp_path, clean, way):
+def test_saved_text_gives_the_same_system(tmp_path, clean_system, way):
     folder = write(tmp_path, {name: SAVED[way](text) for name, text in TABLES.items()})
-    xr.testing.assert_equal(prepared(read_dataset(folder)), prepared(clean))
+    xr.testing.assert_equal(prepared(read_dataset(folder)), clean_system)
 
 
-def test_workbooks_give_the_same_system(tmp_path, clean):
+def test_workbooks_give_the_same_system(tmp_path, clean_system):
     write(tmp_path)
     for name, text in TABLES.items():
         file = tmp_path / name
@@ -76,14 +76,14 @@ def test_workbooks_give_the_same_system(tmp_path, clean):
             pd.DataFrame({"About": ["made by hand"]}).to_excel(book, sheet_name="Read me")
             frame(text).to_excel(book, startrow=2, startcol=1, index=False)
     (tmp_path / "~$Plants.xlsx").write_text("locked")
-    xr.testing.assert_equal(prepared(read_dataset(tmp_path)), prepared(clean))
+    xr.testing.assert_equal(prepared(read_dataset(tmp_path)), clean_system)
 
 
-def test_parquet_with_time_as_its_index(tmp_path, clean):
+def test_parquet_with_time_as_its_index(tmp_path, clean_system):
     write(tmp_path, {DEMAND: None})
     demand = frame(FILES[DEMAND]).set_index("time").rename_axis(None)
     demand.to_parquet(tmp_path / "years/2009/demand.parquet")
-    xr.testing.assert_equal(prepared(read_dataset(tmp_path)), prepared(clean))
+    xr.testing.assert_equal(prepared(read_dataset(tmp_path)), clean_system)
 
 
 def demand_of(folder, text):
@@ -148,13 +148,13 @@ def test_a_leap_year_with_or_without_its_extra_day(tmp_path, left_out):
 
 
 @pytest.mark.parametrize("name", [DEMAND, AVAILABILITY])
-def test_quarter_hours_beside_hours(tmp_path, clean, name):
+def test_quarter_hours_beside_hours(tmp_path, clean_system, name):
     hourly = frame(FILES[name]).set_index("time")
     quarters = pd.date_range(hourly.index[0], periods=16, freq="15min", name="time")
     ripple = np.tile([1.0, 1.0, 1.0, 1.0] if name == AVAILABILITY else [0.5, 1.5, 1, 1], 4)
     text = hourly.reindex(quarters, method="ffill").mul(ripple, axis=0).to_csv()
     system = prepared(read_dataset(write(tmp_path, {name: text})), time={"step_hours": 1})
-    xr.testing.assert_allclose(system, prepared(clean))
+    xr.testing.assert_allclose(system, clean_system)
 
 
 def test_a_move_from_hours_to_quarter_hours(tmp_path):
@@ -164,7 +164,7 @@ def test_a_move_from_hours_to_quarter_hours(tmp_path):
     assert list(demand_of(tmp_path, series(times, A=1)).hours) == [1] * 48 + [0.25] * 96
 
 
-def test_series_on_different_clocks_meet_in_utc(tmp_path, clean):
+def test_series_on_different_clocks_meet_in_utc(tmp_path, clean_system):
     def stamped(text, zone):
         table = frame(text)
         return table.assign(time=table.time.dt.tz_localize("CET").dt.tz_convert(zone)).to_csv()
@@ -173,12 +173,12 @@ def test_series_on_different_clocks_meet_in_utc(tmp_path, clean):
         DEMAND: stamped(FILES[DEMAND], "CET"),
         AVAILABILITY: stamped(FILES[AVAILABILITY], "UTC"),
     }
-    xr.testing.assert_equal(prepared(read_dataset(write(tmp_path, files))), prepared(clean))
+    xr.testing.assert_equal(prepared(read_dataset(write(tmp_path, files))), clean_system)
 
 
-def test_a_percent_sign_is_understood(tmp_path, clean):
+def test_a_percent_sign_is_understood(tmp_path, clean_system):
     folder = write(tmp_path, edited(AVAILABILITY, "0.125", "12.5%", "0.9", "90 %"))
-    xr.testing.assert_equal(prepared(read_dataset(folder)), prepared(clean))
+    xr.testing.assert_equal(prepared(read_dataset(folder)), clean_system)
 
 
 NUMBERS = pa.DataFrameSchema({"name": pa.Column(str), "mw": pa.Column(float)})

@@ -1,5 +1,7 @@
 """ERAA 2021's archives, on small files made to their layout. No genuine one was at hand."""
 
+from contextlib import contextmanager
+
 import openpyxl
 import pytest
 from pytest import approx
@@ -23,9 +25,29 @@ def archives(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def dataset(archives, genuine):
+def converting(tmp_path_factory):
+    """A context with one cache, at first empty, that gives the workbooks ever parsed for it."""
+    cache, parsed, read = tmp_path_factory.mktemp("cache"), [], eraa2021.read_zone_sheets
+
+    @contextmanager
+    def context():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("LUMPWISE_CACHE", str(cache))
+            patch.setattr(
+                eraa2021,
+                "read_zone_sheets",
+                lambda path, shares: parsed.append(path) or read(path, shares),
+            )
+            yield cache, parsed
+
+    return context
+
+
+@pytest.fixture(scope="module")
+def dataset(archives, genuine, converting):
     recipe = Eraa2021Recipe(recipe="eraa-2021", reserves=False)
-    return validate_dataset(build_dataset(recipe, 2012, genuine | archives))
+    with converting():
+        return validate_dataset(build_dataset(recipe, 2012, genuine | archives))
 
 
 def edit(path, sheet, **cells):
@@ -94,21 +116,15 @@ def test_nothing_is_dropped_or_borrowed_in_silence(dataset, words):
     assert any(words in note for note in dataset.about.assumptions)
 
 
-def test_workbooks_are_parsed_once_for_all_years(archives, cache, monkeypatch):
-    parsed = []
-    read = eraa2021.read_zone_sheets
-    monkeypatch.setattr(
-        eraa2021,
-        "read_zone_sheets",
-        lambda path, shares: parsed.append(path) or read(path, shares),
-    )
-    for year in eraa_files.YEARS:
-        demand_mw = eraa.read_inputs(archives, year, None).demand_mw
-        assert demand_mw.BE00.to_numpy() == approx(10_000 * shape(year))
-    assert len(parsed) == 4
-    assert not list(cache.rglob("*.xlsx"))
-    with pytest.raises(InputError, match="no values for 2017"):
-        eraa.read_inputs(archives, 2017, None)
+def test_workbooks_are_parsed_once_for_all_years(archives, converting):
+    with converting() as (cache, parsed):
+        for year in eraa_files.YEARS:
+            demand_mw = eraa.read_inputs(archives, year, None).demand_mw
+            assert demand_mw.BE00.to_numpy() == approx(10_000 * shape(year))
+        assert len(parsed) == 4
+        assert not list(cache.rglob("*.xlsx"))
+        with pytest.raises(InputError, match="no values for 2017"):
+            eraa.read_inputs(archives, 2017, None)
 
 
 @pytest.mark.parametrize("hours", [8760, 8784])

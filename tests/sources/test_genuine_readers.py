@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from lumpwise.data.readers.hydro import read_hydro_workbooks, read_pecd_hydro
+from lumpwise.data.readers.hydro import read_hydro_workbooks
 from lumpwise.data.readers.pecd import read_capacity_factors
 from lumpwise.data.readers.pemmdb import read_pemmdb
 from lumpwise.data.readers.tyndp import read_demand, read_scenario
@@ -72,9 +72,8 @@ def test_a_wrong_hourly_table_is_refused(tmp_path, rows, message):
         read_capacity_factors(tmp_path / "wind.csv")
 
 
-def test_pecd_hydro(genuine):
-    names = ("river-capacities", "river-generation", "storage-capacities", "storage-inflow")
-    hydro = read_pecd_hydro(*(genuine[f"pecd-{name}"] for name in names))
+def test_pecd_hydro(pecd_hydro):
+    hydro = pecd_hydro
     plants = by(hydro.plants, "zone", "technology")
     assert plants.loc["AT00", "Pumped open loop"].tolist() == approx([6043, 5206, 1_732_627], 1e-4)
     gwh = hydro.inflow_mw.loc[2009].sum() * 24 / 1000

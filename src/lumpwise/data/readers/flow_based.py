@@ -49,7 +49,8 @@ def read_typical_days(path: Path, hours: int) -> PublishedDomains:
     domain = "day " + cells.Id_day + " hour " + figures.Period.map("{:g}".format)
     days = cells.Id_day.unique()
     cycle = [f"day {day} hour {hour}" for day in days for hour in range(1, 25)]
-    if absent := [name for name in cycle if name not in set(domain.unique())]:
+    present = set(domain.unique())
+    if absent := [name for name in cycle if name not in present]:
         raise InputError(f"{path.name} has no constraint for {some(absent)}.")
     constraint = domain + " no. " + (domain.groupby(domain).cumcount() + 1).astype(str)
     keys = pd.DataFrame({"domain": domain, "constraint": constraint, "ram_mw": figures.RAM})

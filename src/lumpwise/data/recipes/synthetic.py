@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from lumpwise.data.columns import Arrays
 from lumpwise.data.dataset import About, Dataset, Year
 from lumpwise.data.flow_based.power_flow import grid_constraints, synchronous_areas
 from lumpwise.data.recipes import thermal
@@ -147,10 +148,11 @@ def _sites(count: int, seed: int) -> pd.DataFrame:
 
 
 def _in_each_zone(name: str, sites: pd.DataFrame, sizes: list[str]) -> pd.DataFrame:
-    originals = table(f"synthetic/{name}").rename(columns={"zone": "original"})
-    rows = sites[["zone", "original", "scale"]].merge(originals, on="original")
-    rows[sizes] = rows[sizes].mul(rows.scale, axis=0).round()
-    return rows.drop(columns=["original", "scale"])
+    rows = table(f"synthetic/{name}")
+    site, row = np.nonzero(Arrays(sites).original[:, None] == Arrays(rows).zone)
+    rows = rows.take(row).reset_index(drop=True)
+    scaled = {size: (rows[size] * sites.scale.to_numpy()[site]).round() for size in sizes}
+    return rows.assign(zone=sites.zone.array[site], **scaled)
 
 
 def _links(sites: pd.DataFrame) -> pd.DataFrame:

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Hashable
 
+import numpy as np
 import pandas as pd
 
+from lumpwise.data.columns import TEXT, Arrays, filled, listed
 from lumpwise.data.layout import UNDATED_YEAR
 from lumpwise.data.tabular.cells import as_text
 from lumpwise.data.tabular.clock import HOUR, utc_offsets
@@ -108,19 +110,24 @@ def _from_numbers(numbers: pd.Series, text: pd.Series) -> pd.Series:
 
 
 def _from_text(text: pd.Series, findings: Findings) -> tuple[pd.Series, pd.Series]:
-    parts = text.astype(object).str.extract(_STAMP).astype("str")
-    numbers = parts.drop(columns=["date", "half", "zone", "sign"]).astype(float)
-    hour, half, zone = numbers.hour.fillna(0), parts.half.str.upper(), parts.zone.str.upper()
-    hour = hour.where(half.isna(), hour % 12 + 12 * (half == "PM"))
-    seconds = 3600 * hour + 60 * numbers.minute.fillna(0) + numbers.second.fillna(0)
-    days = _read_dates(parts.date.dropna(), findings).reindex(parts.date).set_axis(text.index)
-    times = days.where(days.between(*_YEARS)) + pd.to_timedelta(seconds, unit="s")
+    parts = Arrays(text.astype(object).str.extract(_STAMP))
+    hour, minute, second, offset_minutes = (
+        filled(parts[name].astype(float), 0)
+        for name in ("hour", "minute", "second", "offset_minutes")
+    )
+    half, zone = (np.char.upper(filled(parts[name], "").astype(str)) for name in ("half", "zone"))
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "PM"))
+    dates = pd.Series(parts.date, text.index, TEXT)
+    days = _read_dates(dates.dropna(), findings).reindex(dates).set_axis(text.index)
+    seconds = pd.to_timedelta(3600 * hour + 60 * minute + second, unit="s")
+    times = days.where(days.between(*_YEARS)) + seconds
 
-    stated = numbers.offset_hours + numbers.offset_minutes.fillna(0) / 60
-    stated = stated.mask(parts.sign == "-", -stated).fillna(zone.map(_ZONE_HOURS).astype(float))
-    offsets = pd.to_timedelta(stated, unit="h")
+    stated = parts.offset_hours.astype(float) + offset_minutes / 60
+    named = [_ZONE_HOURS.get(name, np.nan) for name in zone.tolist()]
+    stated = filled(np.where(parts.sign == "-", -stated, stated), named)
+    offsets = pd.Series(pd.to_timedelta(stated, unit="h"), text.index)
     # ENTSO-E's Transparency Platform names the zone only in the rows around a clock change.
-    if region := _region_of(set(zone.dropna())):
+    if region := _region_of(set(zone.tolist()) - {""}):
         offsets = offsets.fillna(utc_offsets(times, region))
     return times, offsets
 
@@ -179,7 +186,7 @@ def _parse_dates(words: pd.Series, patterns: list[str]) -> pd.Series:
     days = pd.Series(pd.NaT, words.index, "M8[us]")
     # pandas reads `today` and `now` under any pattern.
     words = words.where(words.str.contains(r"\d"))
-    has_names = any(map(str.isalpha, "".join(words.dropna())))
+    has_names = any(map(str.isalpha, "".join(filter(pd.notna, listed(words)))))
     for pattern in patterns:
         if days.hasnans and (has_names or "%b" not in pattern.lower()):
             days = days.fillna(pd.to_datetime(words, format=pattern, errors="coerce"))
