@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from highspy import HighsModelStatus
 
 from lumpwise.data.pypsa_export import to_network
 from lumpwise.errors import InputError, SolveError
@@ -199,7 +200,7 @@ def test_no_plan_at_the_time_limit_fails_loudly(engine):
 
 
 def test_unknown_status_is_no_solution(monkeypatch):
-    monkeypatch.setattr("linopy.Model.solve", lambda *_, **__: ("ok", "unknown"))
+    monkeypatch.setattr("highspy.Highs.getModelStatus", lambda _: HighsModelStatus.kUnknown)
     for model in ("continuous", "discrete"):
         with pytest.raises(SolveError, match="unknown"):
             solve(random_system(0), model, LINOPY)

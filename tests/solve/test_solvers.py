@@ -110,3 +110,9 @@ def test_wrong_duals_are_computed_again_and_the_solver_is_named(monkeypatch, cap
     assert "The duals from highs do not prove the cost" in caplog.text
     assert hull.status == "optimal"
     assert hull.bound_eur == pytest.approx(expected[0].cost_eur)
+
+
+def test_an_unknown_status_is_no_solution(name, monkeypatch):
+    monkeypatch.setattr("linopy.Model.solve", lambda *_, **__: ("ok", "unknown"))
+    with pytest.raises(SolveError, match="unknown"):
+        solve(SYSTEM, "continuous", SolverSettings(name=name))

@@ -24,7 +24,7 @@ def relax(problem: Problem, guess: Array | None) -> Array:
     x = np.clip(built.x_in(ending.values), decisions.lower, decisions.upper)
     each = zip(systems, built.parts, problem.weights, problem.periods, strict=True)
     optima = [
-        _read_optimum(system, part, weight, decisions.plan(x, period))
+        _read_optimum(system, part, ending, weight, decisions.plan(x, period))
         for system, part, weight, period in each
     ]
     problem.pool.scatter(keep_optimum, optima)
@@ -44,29 +44,28 @@ def search(problem: Problem, hull: Array, plans: int) -> Incumbents:
     return Incumbents([x], ending.bound + built.constant_eur, stopped_by)
 
 
-def _read_optimum(system: System, part: YearPart, weight: float, plan: Array) -> Optimum:
-    variables, constraints = part.variables, part.constraints
-    values = {
-        name: _read(system, dims, variables[name].solution if name in variables else None)
-        for name, (dims, *_) in VARIABLES.items()
-    }
+def _read_optimum(
+    system: System, part: YearPart, ending: solvers.Ending, weight: float, plan: Array
+) -> Optimum:
+    def read(by_label: Any, labelled: Any, dims: Sequence[str]) -> Array:
+        if labelled is None:
+            return np.zeros([system.sizes[dim] for dim in dims])
+        labels = labelled.data.variables["labels"].transpose(*dims).values
+        # linopy unlabels a row whose limit is infinite.
+        return np.where(labels >= 0, by_label[labels], 0) + 0.0
 
     def dual(name: str, dim: str) -> Array:
         """Missing duals count as zero, and so fail the driver's check."""
-        found = constraints[name].data.get("dual") if name in constraints else None
-        return np.nan_to_num(_read(system, ("time", dim), found)) / weight
+        return np.nan_to_num(read(ending.duals, part.constraints.get(name), ("time", dim))) / weight
 
-    price = np.maximum(dual("zone_balance", "zone") / system.hours.values[:, None], 0)
+    values = {
+        name: read(ending.values, part.variables.get(name), dims)
+        for name, (dims, *_) in VARIABLES.items()
+    }
+    hours = system.hours.values[:, None]
+    price = np.maximum(dual("zone_balance", "zone") / hours, 0)
     water_value = np.maximum(-dual("storage_balance", "storage"), 0)
     if has_domain(system):
-        position = variables["net_position_mw"].solution
-        values["net_position_mw"] = _read(system, ("time", "zone"), position)
-        shadow = -dual("flow_based_limit", "constraint") / system.hours.values[:, None]
-        values["shadow_price"] = np.maximum(shadow, 0)
+        values["net_position_mw"] = read(ending.values, part["net_position_mw"], ("time", "zone"))
+        values["shadow_price"] = np.maximum(-dual("flow_based_limit", "constraint") / hours, 0)
     return Optimum(values | plan_values(system, plan) | {"price": price}, water_value)
-
-
-def _read(system: System, dims: Sequence[str], array: Any) -> Array:
-    if array is None:
-        return np.zeros([system.sizes[dim] for dim in dims])
-    return array.sel({dim: system[dim].values for dim in dims}).transpose(*dims).values + 0.0

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import linopy
 import numpy as np
+from linopy.solvers import Solver
 
 from lumpwise.errors import InputError, SolveError
 from lumpwise.model.system import Array
@@ -44,13 +45,6 @@ _SCIP_FOR_DUALS = {
     "propagating/maxroundsroot": 0,
     "constraints/linear/propfreq": -1,
 }
-# HiGHS needs no file, and itself drops zero coefficients and infinite limits.
-_HIGHS_IN_MEMORY = {
-    "io_api": "direct",
-    "set_names": False,
-    "sanitize_zeros": False,
-    "sanitize_infinities": False,
-}
 _SCIP_WITHOUT_PLAN = "Without a solution"
 _CBC_FILES = {"problem": "lp", "solution": "sol", "log": "txt"}
 # What CBC says if its time ends in the first relaxation, or in preprocessing.
@@ -65,18 +59,21 @@ class Ending(NamedTuple):
     """The best point found, by the variables' labels."""
     bound: float = -math.inf
     """On the objective of an integer programme."""
+    duals: Array | None = None
+    """Of a linear programme, by the constraints' labels. NaN where the solver gave none."""
 
 
 def run(model: linopy.Model, settings: SolverSettings, **wanted: float | None) -> Ending:
     """`wanted` holds values for the fields of `OptionNames`."""
     name, options = settings.name, _options(settings, wanted)
+    if name == "highs":
+        return _run_highs(model, options)
     is_linear = not len(model.integers)
     if name == "scip" and is_linear:
         options = _SCIP_FOR_DUALS | options
     with tempfile.TemporaryDirectory() as folder:
         files = {f"{kind}_fn": Path(folder, f"{kind}.{end}") for kind, end in _CBC_FILES.items()}
         own: dict[str, Any] = files | {"keep_files": True} if name == "cbc" else {}
-        own |= _HIGHS_IN_MEMORY if name == "highs" else {}
         deadline = time.monotonic() + (wanted.get("time_limit") or math.inf)
         try:
             _, condition = model.solve(name, progress=False, **own, **options)
@@ -96,7 +93,26 @@ def run(model: linopy.Model, settings: SolverSettings, **wanted: float | None) -
         or not np.isfinite(model.objective.value or 0)
     ):
         return Ending(condition, None)
-    return Ending(condition, _values(model), -math.inf if is_linear else _bound(model, name))
+    if is_linear:
+        return Ending(condition, _values(model), duals=_duals(model))
+    return Ending(condition, _values(model), _bound(model, name))
+
+
+def _run_highs(model: linopy.Model, options: dict[str, Any]) -> Ending:
+    """In memory, and without labelling the results, which takes longer than a small solve."""
+    try:
+        result = Solver.from_name("highs", model, "direct", options, set_names=False).solve()
+    except Exception as error:
+        raise SolveError(f"The solver highs failed: {error}") from error
+    condition, found = result.status.termination_condition.value, result.solution
+    if (
+        not (result.status.is_ok and found and np.isfinite(found.objective))
+        or condition == "unknown"
+    ):
+        return Ending(condition, None)
+    if len(model.integers):
+        return Ending(condition, found.primal, _finite(getattr(result.report, "dual_bound", None)))
+    return Ending(condition, found.primal, duals=found.dual)
 
 
 def _options(settings: SolverSettings, wanted: dict[str, float | None]) -> dict[str, Any]:
@@ -139,6 +155,15 @@ def _values(model: linopy.Model) -> Array:
     return values
 
 
+def _duals(model: linopy.Model) -> Array:
+    duals = np.full(model.shape[0], np.nan)
+    for _, constraint in model.constraints.items():
+        if "dual" in constraint.data:
+            labels = constraint.labels.values
+            duals[labels[labels >= 0]] = constraint.dual.values[labels >= 0]
+    return duals
+
+
 def _ran_out_of_time(model: linopy.Model, name: str) -> bool:
     """With no plan at the time limit, linopy calls CPLEX's problem infeasible, and fails to read
     Gurobi's solution.
@@ -158,6 +183,10 @@ def _bound(model: linopy.Model, name: str) -> float:
         bound = model.solver_model.getDualbound()
     else:
         bound = getattr(getattr(model.solver, "report", None), "dual_bound", None)
+    return _finite(bound)
+
+
+def _finite(bound: float | None) -> float:
     return float(bound) if bound is not None and abs(bound) < 1e19 else -math.inf
 
 
