@@ -140,7 +140,7 @@ def assemble(
     warnings = (*_gathered(reviews, "warnings"), *_unequal_years(years[None]))
 
     def dataset(key: int | None) -> Dataset:
-        frames = renumbered(tables[key]) | {FLOW_BASED: tables[key][FLOW_BASED]}
+        frames: dict[str, Any] = {**renumbered(tables[key]), FLOW_BASED: tables[key][FLOW_BASED]}
         return Dataset(**frames, years=years[key], about=versions[key].about, warnings=warnings)
 
     target_years = {key: dataset(key) for key in versions if key is not None}

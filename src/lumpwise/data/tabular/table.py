@@ -122,7 +122,7 @@ def _read_flags(
 
 def _zeroed(numbers: Mapping[str, Floats], name: str, column: pa.Column) -> Floats:
     """One of the `numbers`, with 0 for the blanks that its column takes to mean that."""
-    other = (column.metadata or {}).get("blank_is_zero_with")
+    other = (column.metadata or {}).get("blank_is_zero_with", "")
     if other not in numbers:
         return numbers[name]
     return np.where(np.isnan(numbers[name]) & (numbers[other] > 0), 0.0, numbers[name])
