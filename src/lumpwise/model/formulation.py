@@ -229,6 +229,11 @@ def operating_cost(problem: linopy.Model, system: System) -> linopy.LinearExpres
 
     It leaves out `given_cost_eur`, since linopy takes no constant in an objective.
     """
+    return operating_terms(problem, system).expression()
+
+
+def operating_terms(problem: linopy.Model, system: System) -> Terms:
+    """`operating_cost`, before it becomes a linopy expression."""
     hours = system.hours.values[:, None]
     renewable = hours * system.renewable_marginal_cost.values
     costs = {
@@ -240,7 +245,7 @@ def operating_cost(problem: linopy.Model, system: System) -> linopy.LinearExpres
         "curtailed_mw": -renewable,
     }
     terms = [(costs[n] * Terms.of(problem[n])).total() for n in costs if n in problem.variables]
-    return sum(terms[1:], terms[0]).expression()
+    return sum(terms[1:], terms[0])
 
 
 def given_cost_eur(system: System) -> float:

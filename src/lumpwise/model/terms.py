@@ -9,8 +9,11 @@ from typing import Any, Self
 
 import linopy
 import numpy as np
+import pandas as pd
 import xarray as xr
-from linopy.constraints import Constraint, ConstraintBase
+from linopy.constraints import CSRConstraint
+from linopy.csr import Grid
+from scipy import sparse
 
 from lumpwise.model.system import Array, Index, System
 
@@ -29,7 +32,8 @@ class Terms:
     @classmethod
     def of(cls, variable: linopy.Variable) -> Self:
         """With time first. linopy orders the axes as a bound lists its coordinates."""
-        labels = variable.labels.transpose("time", ..., missing_dims="ignore").values[..., None]
+        numbered = variable.data.variables["labels"]
+        labels = numbered.transpose("time", ..., missing_dims="ignore").values[..., None]
         return cls(variable.model, np.ones(labels.shape), labels)
 
     def __rmul__(self, factor: Any) -> Self:
@@ -74,25 +78,27 @@ class Terms:
     def total(self) -> Self:
         return type(self)(self.model, self.coefficients.ravel(), self.labels.ravel())
 
-    def expression(self, **coords: Any) -> linopy.LinearExpression:
-        """With one coordinate for each axis, in their order."""
-        return linopy.LinearExpression(self._dataset(coords), self.model)
+    def expression(self) -> linopy.LinearExpression:
+        """Of a single sum, such as `total` gives."""
+        terms = {"coeffs": ("_term", self.coefficients), "vars": ("_term", np.array(self.labels))}
+        return linopy.LinearExpression(xr.Dataset(terms), self.model)
 
-    def at_most(self, limit: Array, **coords: Any) -> ConstraintBase:
+    def at_most(self, limit: Array, **coords: Any) -> CSRConstraint:
+        """With one coordinate for each axis, in their order."""
         return self._constraint("<=", limit, coords)
 
-    def equal_to(self, value: Array, **coords: Any) -> ConstraintBase:
+    def equal_to(self, value: Array, **coords: Any) -> CSRConstraint:
         return self._constraint("=", value, coords)
 
-    def _constraint(self, sign: str, rhs: Array, coords: dict[str, Any]) -> ConstraintBase:
-        dims, shape = tuple(coords), self.labels.shape[:-1]
-        sides = {"sign": (dims, np.full(shape, sign)), "rhs": (dims, np.full(shape, rhs, float))}
-        return Constraint(self._dataset(coords, **sides), self.model, skip_broadcast=True)
-
-    def _dataset(self, coords: dict[str, Any], **more: Any) -> xr.Dataset:
-        dims = (*coords, "_term")
-        terms = {"coeffs": (dims, self.coefficients), "vars": (dims, np.array(self.labels))}
-        return xr.Dataset(terms | more, coords)
+    def _constraint(self, sign: str, rhs: Array, coords: dict[str, Any]) -> CSRConstraint:
+        """As a sparse matrix, which a model keeps if it is added with `freeze=True`."""
+        is_term, sides = self.labels >= 0, np.full(self.labels.shape[:-1], rhs, float).ravel()
+        starts = np.append(0, is_term.sum(axis=-1).cumsum())
+        entries = self.coefficients[is_term], self.labels[is_term], starts
+        rows = sparse.csr_array(entries, (len(sides), self.model.shape[1]))
+        rows.sum_duplicates()
+        grid = Grid.from_coords(pd.Index(labels, name=dim) for dim, labels in coords.items())
+        return CSRConstraint(rows, np.arange(len(sides)), sides, sign, grid, self.model)
 
 
 def by_step_and(system: System, dim: str) -> dict[str, Any]:

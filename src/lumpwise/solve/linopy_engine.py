@@ -17,7 +17,7 @@ from lumpwise.solve.two_stage import TwoStageModel, YearPart
 def relax(problem: Problem, guess: Array | None) -> Array:
     """See `problem.Engine`."""
     systems, decisions = problem.pool.map(system_of), problem.decisions
-    built = TwoStageModel(systems, decisions, problem.weights, problem.periods)
+    built = TwoStageModel(systems, decisions, problem.weights, problem.periods, frozen=True)
     ending = solvers.run(built.model, problem.settings, threads=problem.threads)
     if ending.condition != "optimal" or ending.values is None:
         raise problem.failure(ending.condition)
@@ -34,7 +34,8 @@ def relax(problem: Problem, guess: Array | None) -> Array:
 def search(problem: Problem, hull: Array, plans: int) -> Incumbents:
     """See `problem.Engine`. It gives one plan, and leaves its dispatch to the driver."""
     settings, decisions = problem.settings, problem.decisions
-    built = TwoStageModel(problem.pool.map(system_of), decisions, problem.weights, problem.periods)
+    systems = problem.pool.map(system_of)
+    built = TwoStageModel(systems, decisions, problem.weights, problem.periods, frozen=True)
     limits = {"gap": settings.gap, "time_limit": settings.time_limit, "threads": problem.threads}
     ending = solvers.run(built.model, settings, **limits)
     if ending.values is None:
@@ -50,8 +51,8 @@ def _read_optimum(
     def read(by_label: Any, labelled: Any, dims: Sequence[str]) -> Array:
         if labelled is None:
             return np.zeros([system.sizes[dim] for dim in dims])
-        labels = labelled.data.variables["labels"].transpose(*dims).values
-        # linopy unlabels a row whose limit is infinite.
+        labels = labelled.labels.variable.transpose(*dims).values
+        # linopy gives no label to a row that is empty, or whose limit is infinite.
         return np.where(labels >= 0, by_label[labels], 0) + 0.0
 
     def dual(name: str, dim: str) -> Array:

@@ -158,7 +158,7 @@ def _values(model: linopy.Model) -> Array:
 def _duals(model: linopy.Model) -> Array:
     duals = np.full(model.shape[0], np.nan)
     for _, constraint in model.constraints.items():
-        if "dual" in constraint.data:
+        if hasattr(constraint, "dual"):
             labels = constraint.labels.values
             duals[labels[labels >= 0]] = constraint.dual.values[labels >= 0]
     return duals

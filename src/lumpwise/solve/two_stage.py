@@ -23,9 +23,13 @@ class YearPart:
     """One system's part of the whole model, which looks to the one-year equations like a model."""
 
     def __init__(
-        self, whole: linopy.Model, index: int, changes: dict[str, Any] | None = None
+        self,
+        whole: linopy.Model,
+        index: int,
+        changes: dict[str, Any] | None = None,
+        frozen: bool = False,
     ) -> None:
-        self.whole, self.suffix = whole, f"_{index}"
+        self.whole, self.suffix, self._frozen = whole, f"_{index}", frozen
         self.variables: dict[str, Any] = dict(changes or {})
         self.constraints: dict[str, Any] = {}
 
@@ -35,7 +39,9 @@ class YearPart:
         return self.variables[name]
 
     def add_constraints(self, constraint: Any, name: str) -> None:
-        self.constraints[name] = self.whole.add_constraints(constraint, name=name + self.suffix)
+        self.constraints[name] = self.whole.add_constraints(
+            constraint, name=name + self.suffix, freeze=self._frozen
+        )
 
     def add_objective(self, cost: linopy.LinearExpression) -> None:
         self.cost = cost
@@ -47,6 +53,8 @@ class YearPart:
 class TwoStageModel:
     """Minimise decisions.cost @ x + sum of weight x operating cost, which is `model`'s objective
     plus `constant_eur`.
+
+    `frozen` constraints are sparse matrices, which are quicker to build but cannot be edited.
     """
 
     def __init__(
@@ -55,28 +63,29 @@ class TwoStageModel:
         decisions: Decisions,
         weights: Array,
         periods: Sequence[int],
+        frozen: bool = False,
     ) -> None:
-        self.model, self.decisions = linopy.Model(), decisions
+        self.model, self.decisions, self._frozen = linopy.Model(), decisions, frozen
         self._labels = self._add_decisions()
         if len(decisions.floor):
             rows = -1 * self._times_x(decisions.matrix)
             linking = rows.at_most(-decisions.floor, row=np.arange(len(decisions.floor)))
-            self.model.add_constraints(linking, name="linking")
+            self.model.add_constraints(linking, name="linking", freeze=frozen)
         changes = {
             period: self._add_changes(systems[list(periods).index(period)], period)
             for period in range(decisions.periods)
         }
         self.parts = [
-            YearPart(self.model, at, changes[period]) for at, period in enumerate(periods)
+            YearPart(self.model, at, changes[period], frozen) for at, period in enumerate(periods)
         ]
         costs = []
         for part, system, weight in zip(self.parts, systems, weights, strict=True):
             year = cast(linopy.Model, part)
             formulation.add_dispatch(year, system)
-            costs.append(float(weight) * formulation.operating_cost(year, system))
+            costs.append(float(weight) * formulation.operating_terms(year, system))
         if len(decisions):
-            costs.append(self._times_x(sparse.csr_array(decisions.cost[None])).total().expression())
-        self.model.add_objective(sum(costs[1:], costs[0]))
+            costs.append(self._times_x(sparse.csr_array(decisions.cost[None])).total())
+        self.model.add_objective(sum(costs[1:], costs[0]).expression())
         self.constant_eur = float(weights @ [formulation.given_cost_eur(each) for each in systems])
 
     def x_in(self, values_by_label: Array) -> Array:
@@ -103,7 +112,8 @@ class TwoStageModel:
             name = f"{CHANGE_OF[dim]}_{period}"
             change = changes[CHANGE_OF[dim]] = self.model.add_variables(coords=[index], name=name)
             net = Terms.of(change) - self._times_x(self.decisions.to_mw[period][rows])
-            self.model.add_constraints(net.equal_to(offset[rows], **{dim: index}), name=name)
+            definition = net.equal_to(offset[rows], **{dim: index})
+            self.model.add_constraints(definition, name=name, freeze=self._frozen)
         return changes
 
     def _times_x(self, matrix: sparse.csr_array) -> Terms:
