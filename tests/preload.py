@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info
 
 from lumpwise.cli import launch
 from lumpwise.data.encoding import open_text
-from lumpwise.report import sections
+from lumpwise.report import maps, page, sections
 from lumpwise.workflow.forking import import_modules
 
 cpu_target.target_context.refresh()
@@ -33,5 +33,7 @@ import_modules(
         *("lumpwise.data.pypsa_export", "lumpwise.adequacy.assessment", "lumpwise.report.compare"),
     ]
 )
+page._template()
+maps._land()
 gc.set_threshold(50_000)
 threadpool_info()  # Finds the loaded libraries.

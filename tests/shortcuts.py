@@ -34,7 +34,9 @@ def _set_up_jobs(preload):
     forking.import_modules(preload)
     job.end_with_workflow = cache(job.end_with_workflow)  # One thread watches for all jobs.
     _read_once(files.read_arrays, key=_version_of)
-    _read_once(building._read, key=lambda year: (year.dataset, year._data_key))
+    _read_once(
+        building._read, key=lambda year: (year.dataset, year._data_key, repr(year.study.pypsa))
+    )
     _read_once(path._read_fleet, key=lambda plan: plan.solved)
 
 
@@ -87,6 +89,7 @@ def blank_networks():
 
 
 def blank_figures():
+    """Of reports and comparisons. Their text and tables are real."""
     from lumpwise.report import page
 
     def draw(figure, folder, *_):
@@ -116,7 +119,7 @@ def blank_report():
     page.write_report = write_report
 
 
-TABLES_ONLY = [no_polars, no_headline, blank_networks, blank_report]
+TABLES_ONLY = [no_polars, no_headline, blank_networks, blank_figures, blank_report]
 """For tests of which jobs run, and of results.nc and tables/."""
 TABLES_AND_TEXT = [no_polars, no_headline, blank_networks, blank_figures, blank_workbook]
 """For tests that also read the text of the page."""

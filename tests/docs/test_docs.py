@@ -22,12 +22,11 @@ from lumpwise.study.loading import load_study, parse_yaml
 from lumpwise.study.reference import json_schema, reference
 from tests import warm
 from tests.commands import lumpwise
-from tests.shortcuts import TABLES_AND_TEXT, one_process
+from tests.shortcuts import TABLES_AND_TEXT, TABLES_ONLY, one_process
 
 PAGES = [bundle.ROOT / "README.md", *sorted((bundle.ROOT / "docs").glob("*.md"))]
 
 API = [name for page in PAGES for name in re.findall(r"^::: (\S+)", page.read_text(), re.MULTILINE)]
-QUICKLY = [one_process, *TABLES_AND_TEXT]
 SCHEMA = bundle.ROOT / "docs/study.schema.json"
 
 
@@ -54,7 +53,8 @@ def test_the_examples_run(page, tmp_path):
     for is_ours, lines in groupby(shell.splitlines(), lambda line: line.startswith("lumpwise ")):
         if is_ours:
             for line in lines:
-                lumpwise(*shlex.split(line)[1:], cwd=tmp_path, before=QUICKLY)
+                shortcuts = TABLES_AND_TEXT if line.startswith("lumpwise report") else TABLES_ONLY
+                lumpwise(*shlex.split(line)[1:], cwd=tmp_path, before=[one_process, *shortcuts])
         else:
             lumpwise("-eu", "-c", "\n".join(lines), cwd=tmp_path, env=env, command=["bash"])
     (tmp_path / "examples.py").write_text(python)

@@ -18,7 +18,14 @@ from tests.commands import (
     write_study,
     write_year,
 )
-from tests.shortcuts import TABLES_AND_TEXT, TABLES_ONLY, blank_figures, no_headline, no_polars
+from tests.shortcuts import (
+    TABLES_AND_TEXT,
+    TABLES_ONLY,
+    blank_figures,
+    no_headline,
+    no_polars,
+    one_process,
+)
 from tests.workflow import faults
 
 RUN = ("run", "tiny.yaml", "--cores", "1")
@@ -96,7 +103,8 @@ def test_when_one_year_fails_the_others_finish_and_are_reported(finished):
     assert discrete_costs(results) == {2001: COST_EUR[60], 2003: COST_EUR[21]}
     assert "2002" in (results / "report.html").read_text()
 
-    assert solves(finished_jobs(lumpwise(*RUN, cwd=finished))) == ["solve 2002"]
+    resumed = lumpwise(*RUN, cwd=finished, before=[one_process, *TABLES_ONLY])
+    assert solves(finished_jobs(resumed)) == ["solve 2002"]
     with open_results(results) as opened:
         assert opened.climate_years == [2001, 2002, 2003]
         assert opened.config["missing_years"] == []

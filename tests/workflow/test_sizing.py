@@ -12,7 +12,7 @@ from lumpwise.data.dataset import write_dataset
 from lumpwise.data.recipes.synthetic import generate_dataset
 from lumpwise.solve.engines import solve
 from lumpwise.study.loading import load_study
-from lumpwise.workflow.checking import prepare
+from lumpwise.workflow.building import prepare_system
 from lumpwise.workflow.runs import Run
 from lumpwise.workflow.sizing import needs
 from tests.commands import lumpwise
@@ -37,15 +37,19 @@ def generated_run(folder, hours, table, copies):
     part = rows.assign(**{name: rows[name] / copies for name in sizes})
     parts = [part.assign(name=part["technology"] + f" {index}") for index in range(copies)]
     write_dataset(replace(dataset, **{table: pd.concat(parts, ignore_index=True)}), folder)
-    return Run(load_study({"dataset": str(folder), "solver": {"engine": "structured"}}).base)
+    run = Run(load_study({"dataset": str(folder), "solver": {"engine": "structured"}}).base)
+    prepare_system(run.years[0])
+    return run
+
+
+def solve_hull(run):
+    return solve(files.read_arrays(run.years[0].system), "convex_hull", run.study.solver)
 
 
 def traced_mb(run):
-    system = prepare(run.years[0])
-    files.write_arrays(run.years[0].system, system)
     tracemalloc.start()
     try:
-        hull = solve(files.read_arrays(run.years[0].system), "convex_hull", run.study.solver)
+        hull = solve_hull(run)
         assert hull.status == "optimal"
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
@@ -55,7 +59,7 @@ def traced_mb(run):
 @pytest.mark.parametrize(("table", "copies"), [("plants", 10), ("storage", 15)])
 def test_the_memory_that_more_steps_add_is_estimated_within_a_factor(tmp_path, table, copies):
     short, long = (generated_run(tmp_path / f"{n}", n, table, copies) for n in (48, 240))
-    solve(prepare(short.years[0]), "convex_hull", short.study.solver)  # Loads the kernels.
+    solve_hull(short)  # Loads the kernels.
     measured = traced_mb(long) - traced_mb(short)
     estimated = needs("solve", long).memory_mb - needs("solve", short).memory_mb
     # The job goes on to the discrete plan, which takes more than the convex hull.
