@@ -34,6 +34,8 @@ class Arrays:
         return self._read[name]
 
     def __getattr__(self, name: str) -> NDArray[Any]:
+        if name.startswith("_") or name not in self._table:
+            raise AttributeError(f"the table has no column {name!r}")
         return self[name]
 
 
