@@ -22,7 +22,7 @@ from lumpwise.study.loading import load_study, parse_yaml
 from lumpwise.study.reference import json_schema, reference
 from tests import warm
 from tests.commands import lumpwise
-from tests.shortcuts import TABLES_AND_TEXT, TABLES_ONLY, one_process
+from tests.shortcuts import one_process
 
 PAGES = [bundle.ROOT / "README.md", *sorted((bundle.ROOT / "docs").glob("*.md"))]
 
@@ -44,17 +44,13 @@ def pages_with(*languages):
 
 @pages_with("bash", "python")
 def test_the_examples_run(page, tmp_path):
-    """A page's shell blocks run in turn in an empty folder, and then its Python as one script.
-
-    `lumpwise.run` starts a new interpreter, so the Python examples take no shortcut.
-    """
+    """A page's shell blocks run in turn in an empty folder, and then its Python as one script."""
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     shell, python = ("\n".join(t for *_, t in blocks(page, kind)) for kind in ("bash", "python"))
     for is_ours, lines in groupby(shell.splitlines(), lambda line: line.startswith("lumpwise ")):
         if is_ours:
             for line in lines:
-                shortcuts = TABLES_AND_TEXT if line.startswith("lumpwise report") else TABLES_ONLY
-                lumpwise(*shlex.split(line)[1:], cwd=tmp_path, before=[one_process, *shortcuts])
+                lumpwise(*shlex.split(line)[1:], cwd=tmp_path, before=[one_process])
         else:
             lumpwise("-eu", "-c", "\n".join(lines), cwd=tmp_path, env=env, command=["bash"])
     (tmp_path / "examples.py").write_text(python)

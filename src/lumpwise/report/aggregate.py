@@ -5,15 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import netCDF4
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from lumpwise import files
 from lumpwise.errors import LumpwiseError
-from lumpwise.files import netcdf
 from lumpwise.markets.portfolios import portfolio_tables
 from lumpwise.markets.ranges import with_unknown_ranges
 from lumpwise.markets.viability import viability_tables
@@ -112,19 +111,36 @@ def _streaming() -> Iterator[None]:
 
 
 def _write_arrays(path: Path, arrays: xr.Dataset) -> None:
-    encoding: dict[Any, dict[str, Any]] = {
-        name: {
-            "zlib": True,
-            "complevel": 1,
-            # Dispatch repeats whole numbers, which deflate finds faster when bytes stay together.
-            "shuffle": False,
-            "chunksizes": [
-                1 if dim in ("climate_year", "target_year", "model") else size
-                for dim, size in array.sizes.items()
-            ],
-        }
-        for name, array in arrays.variables.items()
-        if "step" in array.dims and array.size and name in arrays.data_vars
+    """Time series are added one year and model at a time: xarray would load each of them whole."""
+    series = {
+        str(name): array
+        for name, array in arrays.data_vars.items()
+        if "step" in array.dims and array.size
     }
-    encoding["time"] = {"dtype": "float64", "units": "seconds since 1970-01-01"}
-    netcdf.write(path, arrays, encoding)
+    encoding = {"time": {"dtype": "float64", "units": "seconds since 1970-01-01"}}
+    arrays.drop_vars(series).to_netcdf(path, engine="netcdf4", encoding=encoding)
+    with netCDF4.Dataset(path, "a") as file:
+        places: dict[tuple[int, ...], list[str]] = {}
+        for name, array in series.items():
+            depth = len({"target_year", "climate_year", "model"} & {*array.dims})
+            file.createVariable(
+                name,
+                "f8",
+                [str(dim) for dim in array.dims],
+                fill_value=np.nan,
+                zlib=True,
+                complevel=1,
+                # Dispatch repeats whole numbers, which deflate finds faster in unshuffled bytes.
+                shuffle=False,
+                chunksizes=(1,) * depth + array.shape[depth:],
+            ).setncatts(array.attrs | {"coordinates": _labels_of(array)})
+            for place in np.ndindex(array.shape[:depth]):
+                places.setdefault(place, []).append(name)
+        # By place, so that each source is opened once for all its series.
+        for place, names in places.items():
+            for name in names:
+                file[name][place] = series[name].variable[place].values
+
+
+def _labels_of(array: xr.DataArray) -> str:
+    return " ".join(sorted(str(name) for name in array.coords if name not in array.dims))

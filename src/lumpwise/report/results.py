@@ -23,7 +23,6 @@ ARRAYS_FILE = "results.nc"
 CONFIG_FILE = "config.yaml"
 TABLES_FOLDER = "tables"
 
-_SAFE_LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _RUN_AGAIN = "Run the study again with `lumpwise run`; solves that are saved are not repeated."
 
 
@@ -311,7 +310,7 @@ def _read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
 
 def _read_config(path: Path) -> dict[str, Any]:
     try:
-        config = yaml.load(path.read_text(encoding="utf-8"), _SAFE_LOADER)
+        config = yaml.safe_load(path.read_text(encoding="utf-8"))
     except (OSError, UnicodeError, yaml.YAMLError) as error:
         raise InputError(f"{path} cannot be read ({error}). {_RUN_AGAIN}") from error
     if not isinstance(config, dict):

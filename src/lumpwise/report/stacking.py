@@ -5,8 +5,8 @@ holds each year's own stamps. Steps past the end of a shorter year last 0 hours.
 """
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from lumpwise.files.netcdf import Reader
 from lumpwise.model.system import MODELS
 
 _ATTRIBUTES = {
@@ -54,10 +53,10 @@ Year = tuple[int | None, int]
 class _Source:
     """The file of a system or a solution, and its `place` along the dimensions that join them."""
 
-    def __init__(self, file: Reader, place: dict[str, Any], system: "_Source | None" = None):
+    def __init__(self, file: xr.Dataset, place: dict[str, Any], system: "_Source | None" = None):
         self.file, self.place, self.system = file, place, system
         self.labels = {
-            _as_step(dim): pd.Index(file.variable(dim).values.astype(object), object)
+            _as_step(dim): pd.Index(file.variables[dim].values.astype(object), object)
             if dim in _COMPONENTS
             else pd.RangeIndex(size)
             for dim, size in file.sizes.items()
@@ -66,37 +65,37 @@ class _Source:
         self.positions: dict[str, NDArray[np.intp]] = {}
         """Of its labels among those of all sources."""
         stored = [
-            name
-            for name, header in file.headers.items()
-            if name not in file.sizes and _LEFT_OUT.isdisjoint(header.dims)
+            str(name)
+            for name, variable in file.variables.items()
+            if name not in file.sizes and _LEFT_OUT.isdisjoint(variable.dims)
         ]
         stored += [] if system else ["time"]
         attributes = {
             name: np.array(json.dumps(np.asarray(value).tolist()) if np.ndim(value) else value)
             for name, value in file.attrs.items()
-            if name not in _KEPT_ELSEWHERE and name not in file.headers
+            if name not in _KEPT_ELSEWHERE and name not in file.variables
         }
         self.names = [*stored, *attributes]
         # Read now, since a study of many years has more files than stay open at a time.
         self._small = attributes | {
-            name: file.variable(name).values for name in stored if not _is_series(self.dims(name))
+            name: file.variables[name].values for name in stored if not _is_series(self.dims(name))
         }
 
     def dims(self, name: str) -> list[str]:
-        header = self.file.headers.get(name)
-        return [_as_step(dim) for dim in header.dims] if header else []
+        variables = self.file.variables
+        return [_as_step(dim) for dim in variables[name].dims] if name in variables else []
 
     def attrs(self, name: str) -> dict[str, Any]:
         if name == "time":
             return {"long_name": "start of the step"}
-        if header := self.file.headers.get(name):
-            return {key: value for key, value in header.attrs.items() if key != "_FillValue"}
+        if name in self.file.variables:
+            return self.file.variables[name].attrs
         units, meaning = _ATTRIBUTES.get(name, ("EUR" if name.endswith("_eur") else "", name))
         return {"long_name": meaning} | ({"units": units} if units else {})
 
     def values(self, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
         """Spread over the labels of all sources. What this one lacks is NaN, or empty text."""
-        own = self._small[name] if name in self._small else self.file.variable(name).values
+        own = self._small[name] if name in self._small else self.file.variables[name].values
         own = own if own.dtype.kind in _GAPS else own.astype(float)
         positions = {dim: self.positions[dim] for dim in self.dims(name)}
         if own.shape == shape and all((np.diff(each) > 0).all() for each in positions.values()):
@@ -142,8 +141,16 @@ def stack_years(
 ) -> xr.Dataset:
     """Time series are read when indexed, from files that stay open until `files` closes."""
 
-    def opened(path: Path) -> Reader:
-        return files.enter_context(closing(Reader(path)))
+    def opened(path: Path) -> xr.Dataset:
+        return files.enter_context(
+            xr.open_dataset(
+                path,
+                engine="netcdf4",
+                decode_timedelta=False,
+                cache=False,
+                create_default_indexes=False,
+            )
+        )
 
     given, found = [], []
     for (target_year, climate_year), path in systems.items():
@@ -181,8 +188,8 @@ def stack_years(
     return xr.Dataset(variables, coords)
 
 
-def _as_step(dim: str) -> str:
-    return "step" if dim == "time" else dim
+def _as_step(dim: Hashable) -> str:
+    return "step" if dim == "time" else str(dim)
 
 
 def _is_series(dims: Sequence[str]) -> bool:

@@ -8,13 +8,12 @@ import yaml
 from lumpwise import files
 
 RECORD = "config.yaml"
-_SAFE_LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 
 
 def read_record(folder: Path) -> dict[str, Any]:
     """Empty if the folder holds no results."""
     try:
-        record = yaml.load((folder / RECORD).read_text(encoding="utf-8"), _SAFE_LOADER)
+        record = yaml.safe_load((folder / RECORD).read_text(encoding="utf-8"))
     except (FileNotFoundError, UnicodeError, yaml.YAMLError):
         return {}
     return record if isinstance(record, dict) else {}

@@ -66,8 +66,6 @@ def write_text(path: Path, text: str) -> None:
 
 def write_arrays(path: Path, arrays: xr.Dataset) -> None:
     """Save labelled arrays as compressed netCDF, at full precision."""
-    from lumpwise.files import netcdf
-
     # Series repeat whole numbers, which deflate finds faster when their bytes are not shuffled.
     deflate = {"zlib": True, "complevel": 1, "shuffle": False}
     # NaN is saved as it is, so reading need not search every array for a fill value.
@@ -77,13 +75,13 @@ def write_arrays(path: Path, arrays: xr.Dataset) -> None:
         if array.dtype.kind == "f"
     }
     with atomic(path) as draft:
-        netcdf.write(draft, arrays, encoding)
+        arrays.drop_encoding().to_netcdf(draft, engine="netcdf4", encoding=encoding)
 
 
 def read_arrays(path: Path) -> xr.Dataset:
-    from lumpwise.files import netcdf
+    import xarray as xr
 
-    return netcdf.read(path)
+    return xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
 
 
 def write_tables(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
