@@ -17,7 +17,6 @@ from lumpwise.study.loading import load_study
 from lumpwise.versions import RESULTS_FORMAT_VERSION
 from lumpwise.workflow.checking import prepare
 from lumpwise.workflow.runs import Run
-from tests.report.studies import sketch
 
 
 @pytest.fixture(params=range(1, RESULTS_FORMAT_VERSION + 1))
@@ -37,8 +36,7 @@ def test_every_table_and_solution_opens(stored):
             assert max_violation_mw(results.system(2001), results.solution(2001, model)) < 1e-6
 
 
-def test_the_report_is_drawn_from_them(stored, monkeypatch):
-    monkeypatch.setattr("lumpwise.report.page.draw", sketch)
+def test_the_report_is_drawn_from_them(stored):
     assert "Island" in lumpwise.write_report(stored / "saved").read_text()
 
 

@@ -3,9 +3,7 @@
 import os
 import signal
 import socket
-from multiprocessing import forkserver
 
-import dask
 import psutil
 import pytest
 from distributed import LocalCluster, Security, Status
@@ -17,7 +15,6 @@ from lumpwise.joint.settings import JointSettings
 from lumpwise.joint.solving import JointSolver, solve_joint
 from lumpwise.solve.pool import LocalPool
 from lumpwise.solve.settings import SolverSettings
-from tests import warm
 from tests.joint.weathers import climate_years
 
 STRUCTURED, WEIGHTS = SolverSettings(engine="structured"), [1, 2, 5]
@@ -39,23 +36,12 @@ def in_one_process(systems):
     return list(JointSolver(LocalPool(systems, WEIGHTS), STRUCTURED).solve("discrete"))
 
 
-@pytest.fixture
-def _forked_workers():
-    """Workers come from the server that `tests.commands` uses, which has imported the libraries."""
-    method = warm._CONTEXT.get_start_method()
-    if method == "forkserver":
-        forkserver.ensure_running()  # Before dask names other modules for it to import.
-    with dask.config.set({"distributed.worker.multiprocessing-method": method}):
-        yield
-
-
 def assert_identical(solutions, others):
     for solution, other in zip(solutions, others, strict=True):
         assert solution.equals(other)
         assert solution.bound_eur == other.bound_eur
 
 
-@pytest.mark.usefixtures("_forked_workers")
 def test_a_local_cluster_keeps_to_loopback_and_survives_a_killed_worker(
     systems, in_one_process, tmp_path, caplog
 ):
