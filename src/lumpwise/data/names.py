@@ -37,9 +37,18 @@ def _header_key(text: str) -> str:
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name that `name` most likely misspells."""
-    by_key = {name_key(entry): entry for entry in known}
-    close = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=cutoff)
-    return by_key[close[0]] if close else None
+    key, by_key = name_key(name), {name_key(entry): entry for entry in known}
+    close = difflib.get_close_matches(key, by_key, n=len(by_key) or 1, cutoff=cutoff)
+    return next((by_key[other] for other in close if _parts_are_close(key, other, cutoff)), None)
+
+
+def _parts_are_close(key: str, other: str, cutoff: float) -> bool:
+    """A shared zone alone does not make `North:Nuclear` a misspelling of `North:Coal`."""
+    own, others = key.split(":"), other.split(":")
+    return len(own) != len(others) or all(
+        difflib.SequenceMatcher(None, b, a).ratio() >= cutoff
+        for a, b in zip(own, others, strict=True)
+    )
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
