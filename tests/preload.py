@@ -3,11 +3,8 @@
 Not PyPSA or linopy: they import Polars, which would hide what its late import does to Ctrl-C.
 """
 
-# ruff: noqa: E402
 import gc
 import pkgutil
-
-gc.set_threshold(50_000)  # Before the imports, which each full collection would walk through.
 
 from numba.core.registry import cpu_target
 from pandas import Series
@@ -38,4 +35,5 @@ import_modules(
 )
 page._template()
 maps._land()
+gc.set_threshold(50_000)
 threadpool_info()  # Finds the loaded libraries.
