@@ -68,6 +68,18 @@ def test_cross_border_links_carry_nothing_in_the_national_plan(results, years):
     xr.testing.assert_equal(flow.sel(link=years[1].national.link), years[1].national.flow_mw)
 
 
+def test_each_variable_names_its_labels_as_xarray_would(results, study, tmp_path):
+    results.arrays.drop_encoding().to_netcdf(tmp_path / "stock.nc")
+
+    def labels(path):
+        with netCDF4.Dataset(path) as file:
+            return {name: getattr(file[name], "coordinates", "") for name in results.arrays}
+
+    found = labels(study / "results.nc")
+    assert "plant_zone" in found["output_mw"]
+    assert found == labels(tmp_path / "stock.nc")
+
+
 def test_time_series_are_lazy_and_every_number_has_units(results):
     assert results.arrays.output_mw.chunksizes["climate_year"] == (1, 1)
     numbers = [array for array in results.arrays.data_vars.values() if array.dtype.kind == "f"]
